@@ -1,0 +1,1 @@
+"""The local HTTP API, its client and the dashboard."""

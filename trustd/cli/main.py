@@ -1,0 +1,48 @@
+"""The `trustd` command. A command's module loads only when it runs, which keeps the daemon small."""
+
+from importlib import import_module
+
+import click
+
+_MODULES = {
+    "run": ["run"],
+    "ask": ["ask", "rank"],
+    "observe": ["observe", "forget"],
+    "status": ["status", "id", "peers", "events"],
+    "tnl": ["tnl"],
+    "invite": ["invite", "join"],
+    "rules": ["allow", "block", "rules"],
+    "rings": ["rings"],
+    "cluster": ["cluster"],
+    "probation": ["probation"],
+    "tokens": ["token"],
+    "transfer": ["import", "export"],
+    "backup": ["backup", "restore"],
+    "doctor": ["doctor"],
+    "ui": ["ui"],
+    "bridge": ["bridge"],
+    "completion": ["completion"],
+    "replay": ["replay"],
+    "audit": ["audit"],
+    "experiment": ["experiment"],
+    "testnet": ["testnet"],
+    "demo": ["demo"],
+}
+_MODULE_OF = {command: module for module, commands in _MODULES.items() for command in commands}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULE_OF)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULE_OF:
+            return None
+        members = vars(import_module(f"trustd.cli.{_MODULE_OF[cmd_name]}")).values()
+        return next(each for each in members if isinstance(each, click.Command) and each.name == cmd_name)
+
+
+@click.group("trustd", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="trustd")
+def main() -> None:
+    """Ask a network of peers whether a peer, file or service can be trusted, and see why."""

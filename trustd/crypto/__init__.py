@@ -1,0 +1,1 @@
+"""Keys, node IDs and signatures."""

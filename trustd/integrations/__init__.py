@@ -1,0 +1,1 @@
+"""Adapters for other programs, on top of the client."""

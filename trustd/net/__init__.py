@@ -1,0 +1,1 @@
+"""Links and the Kademlia overlay, behind the interface that the simulator also implements."""

@@ -1,0 +1,1 @@
+"""Messages, tickets and proofs, their msgpack form, and their limits."""

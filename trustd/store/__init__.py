@@ -1,0 +1,1 @@
+"""What a node keeps: its home, its observations, tickets, the TNL and the LVR."""

@@ -1,0 +1,1 @@
+"""Process launcher, simulator, attackers, experiments and ratings files."""

@@ -1,0 +1,1 @@
+"""Seeded experiments, and what runs and reports them."""

@@ -1,0 +1,1 @@
+"""The models: pure functions and values, no I/O."""
