@@ -1,0 +1,103 @@
+"""Signed records: what may travel beyond the link that it came over.
+
+A record is signed as the exact bytes that are sent, after a prefix that names its kind and the
+network. Bodies are msgpack arrays, so a later version may append fields but never reorder them.
+"""
+
+from hashlib import blake2b
+from random import Random
+from typing import Annotated, ClassVar
+
+from msgspec import Meta, Struct
+
+from trustd.crypto.identity import KEY_BYTES, SIGNATURE_BYTES, NodeId
+from trustd.protocol.limits import MAX_RECORD_BYTES, MAX_SUBJECT_BYTES, MAX_TICKETS
+from trustd.trust.evidence import Summary, Timestamp, Unit
+
+DIGEST_BYTES = 16
+QUERY_ID_BYTES = 16
+MAX_SEQUENCE = 2**63 - 1
+MAX_VOUCHES_SENT = 256
+_RANDOM_BITS = 20
+
+Subject = Annotated[str, Meta(min_length=3, max_length=MAX_SUBJECT_BYTES)]
+SequenceNumber = Annotated[int, Meta(ge=0, le=MAX_SEQUENCE)]
+QueryId = Annotated[bytes, Meta(min_length=QUERY_ID_BYTES, max_length=QUERY_ID_BYTES)]
+
+
+class Signed(Struct, frozen=True, array_like=True, gc=False, cache_hash=True):
+    """A record as it is sent and stored. Nothing in it is believed until a `Notary` has opened it."""
+
+    key: Annotated[bytes, Meta(min_length=KEY_BYTES, max_length=KEY_BYTES)]
+    body: Annotated[bytes, Meta(max_length=MAX_RECORD_BYTES)]
+    signature: Annotated[bytes, Meta(min_length=SIGNATURE_BYTES, max_length=SIGNATURE_BYTES)]
+
+    def digest(self) -> bytes:
+        return blake2b(self.key + self.signature + self.body, digest_size=DIGEST_BYTES).digest()
+
+
+class Body(Struct, frozen=True, array_like=True):
+    """What a record says."""
+
+    KIND: ClassVar[bytes]
+
+
+class Statement(Body, frozen=True):
+    """The body of a ticket."""
+
+    KIND = b"ticket"
+
+    subject: Subject
+    sequence: SequenceNumber
+    issued: Timestamp
+    summary: Summary | None
+    """None withdraws the author's earlier tickets about the subject."""
+    public: bool = True
+    """False asks the receiver, a member of the author's TNL, not to pass it on."""
+
+
+class Ticket(Struct, frozen=True, gc=False):
+    """A node's signed summary of its observations of one subject, verified."""
+
+    author: NodeId
+    subject: str
+    sequence: int
+    issued: float
+    summary: Summary | None
+    public: bool
+    signed: Signed
+    digest: bytes
+
+
+class Handover(Body, frozen=True):
+    """The body of a proof: its signer handed these tickets to that asker for that query."""
+
+    KIND = b"proof"
+
+    asker: NodeId
+    query: QueryId
+    time: Timestamp
+    digests: Annotated[bytes, Meta(max_length=MAX_TICKETS * DIGEST_BYTES)]
+
+    def covers(self, digest: bytes) -> bool:
+        starts = range(0, len(self.digests), DIGEST_BYTES)
+        return any(self.digests.startswith(digest, start) for start in starts)
+
+
+class VouchList(Body, frozen=True):
+    """The nodes that its signer has put in its TNL by hand, with their weights."""
+
+    KIND = b"vouches"
+
+    sequence: SequenceNumber
+    vouches: Annotated[dict[NodeId, Unit], Meta(max_length=MAX_VOUCHES_SENT)]
+
+
+def next_sequence(previous: int, now: float, rng: Random) -> int:
+    """The time in milliseconds, or one past the previous number, above 20 random bits.
+
+    A node restored from a backup has forgotten its latest numbers. The clock carries it past them,
+    and if the clock is wrong too, the random bits keep it from signing one of them twice.
+    """
+    tick = max((previous >> _RANDOM_BITS) + 1, int(now * 1000))
+    return min(MAX_SEQUENCE, tick << _RANDOM_BITS | rng.getrandbits(_RANDOM_BITS))

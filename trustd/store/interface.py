@@ -1,0 +1,100 @@
+"""All that a node needs of a store. `SqliteStore` implements it on disk, `MemoryStore` for the simulator."""
+
+from collections.abc import MutableMapping, Sequence
+from typing import Protocol
+
+from msgspec import Struct
+
+from trustd.crypto.identity import NodeId
+from trustd.protocol.records import Signed
+from trustd.store.lvr import Record
+from trustd.store.rows import Event, Experience, Friend, Observation, Rule, Standing, Token, Vote
+
+MAX_EVENTS = 10_000
+
+
+class StoreError(Exception):
+    """The home or the database cannot be used; the message says why, and what to do."""
+
+
+class DiskFullError(StoreError):
+    """Nothing of this write was stored. Writing works again once there is room."""
+
+
+class Tables(Struct, frozen=True):
+    """Small tables, wholly in memory. Changes reach the disk soon, or at `Store.sync`.
+
+    Whoever writes to one keeps it bounded.
+    """
+
+    tnl: MutableMapping[NodeId, Friend] = {}
+    standings: MutableMapping[NodeId, Standing] = {}
+    vouch_lists: MutableMapping[NodeId, Signed] = {}
+    rules: MutableMapping[str, Rule] = {}
+    tokens: MutableMapping[str, Token] = {}
+    saved_peers: MutableMapping[NodeId, str] = {}
+    """HOST:PORT of the peers to rejoin from."""
+    probations: MutableMapping[str, bytes] = {}
+    """A `Probation` in msgpack, by subject."""
+    verdicts: MutableMapping[str, str] = {}
+    """The last verdict on each watched subject."""
+    feedback_heard: MutableMapping[str, float] = {}
+    state: MutableMapping[str, str] = {}
+    """Single values, such as the cluster's name."""
+
+
+class Totals(Struct, frozen=True):
+    observations: int
+    subjects: int
+    tickets: int
+
+
+class Store(Protocol):
+    tables: Tables
+    revision: int
+    """The highest revision of any experience."""
+    last_event: int
+    """The highest ID that any event has had."""
+
+    async def read(self, subject: str) -> Record:
+        """A subject's LVR record, with every change made so far. Do not keep it across a wait."""
+
+    async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
+        """Store all or nothing, and return once it is synced to disk."""
+
+    async def forget(self, experience: Experience) -> None:
+        """Delete its subject's observations and store `experience`, like `record`."""
+
+    async def observations_of(self, subject: str) -> list[Observation]:
+        """Oldest first; those of one time in the order that they were stored."""
+
+    async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
+        """A page of all observations, in the order stored, each with the position to continue after."""
+
+    async def experiences(self, after: int, limit: int) -> list[Experience]:
+        """A page of the confirmed side, by revision."""
+
+    def hold(self, vote: Vote) -> None:
+        """Replace the vote of that author on that subject. It reaches the disk soon, if there is room.
+
+        Past its bound the store drops the votes seen longest ago, those of TNL members last.
+        """
+
+    def drop(self, subject: str, author: NodeId) -> None: ...
+
+    async def newest_votes(self, limit: int) -> list[Vote]:
+        """The votes seen last, newest first."""
+
+    async def votes(self, after: tuple[str, NodeId], limit: int) -> list[Vote]:
+        """A page of the unconfirmed side, by subject and author. Start after ("", "")."""
+
+    def log(self, event: Event) -> None:
+        """Append to the event log, which keeps the last MAX_EVENTS."""
+
+    async def events(self, after: int, limit: int, subject: str | None = None) -> list[Event]:
+        """The first events with a higher ID, oldest first."""
+
+    async def totals(self) -> Totals: ...
+
+    async def sync(self) -> None:
+        """Return once every change so far is synced to disk."""

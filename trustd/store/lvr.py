@@ -1,0 +1,41 @@
+"""FRep's Local Voting Record: a hash of the subject picks a bucket, and the subject a record in it."""
+
+from collections.abc import Iterator
+from zlib import crc32
+
+from msgspec import Struct
+
+from trustd.crypto.identity import NodeId
+from trustd.store.rows import Experience, Vote
+
+BUCKETS = 64
+
+
+class Record(Struct):
+    """Both sides of the LVR for one subject. Only the store changes it."""
+
+    confirmed: Experience | None = None
+    unconfirmed: dict[NodeId, Vote] = {}
+
+
+def bucket_of(subject: str) -> int:
+    return crc32(subject.encode()) % BUCKETS
+
+
+class Lvr:
+    def __init__(self) -> None:
+        self._buckets: dict[int, dict[str, Record]] = {}
+
+    def get(self, subject: str) -> Record | None:
+        bucket = self._buckets.get(bucket_of(subject))
+        return bucket.get(subject) if bucket else None
+
+    def ensure(self, subject: str) -> Record:
+        bucket = self._buckets.setdefault(bucket_of(subject), {})
+        if subject not in bucket:
+            bucket[subject] = Record()
+        return bucket[subject]
+
+    def __iter__(self) -> Iterator[Record]:
+        for bucket in self._buckets.values():
+            yield from bucket.values()

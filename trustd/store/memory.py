@@ -1,0 +1,104 @@
+"""A store that lasts as long as its process. The simulator gives one to each node."""
+
+from collections import deque
+from collections.abc import Sequence
+from heapq import nlargest, nsmallest
+from itertools import islice
+
+from trustd.crypto.identity import NodeId
+from trustd.store.interface import MAX_EVENTS, Tables, Totals
+from trustd.store.lvr import Lvr, Record
+from trustd.store.rows import Event, Experience, Observation, Vote
+
+_NOTHING = Record()
+_DROPPED_SHARE = 0.1
+
+
+class MemoryStore:
+    def __init__(self, max_votes: int = 100_000, max_events: int = MAX_EVENTS) -> None:
+        self.tables = Tables()
+        self.revision = 0
+        self.last_event = 0
+        self._max_votes = max_votes
+        self._vote_count = 0
+        self._lvr = Lvr()
+        self._observations: dict[int, Observation] = {}
+        self._position = 0
+        self._experiences: dict[str, Experience] = {}
+        self._events: deque[Event] = deque(maxlen=max_events)
+
+    async def read(self, subject: str) -> Record:
+        return self._lvr.get(subject) or _NOTHING
+
+    async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
+        for observation in observations:
+            self._position += 1
+            self._observations[self._position] = observation
+        for experience in experiences:
+            self._lvr.ensure(experience.subject).confirmed = experience
+            self._experiences[experience.subject] = experience
+            self.revision = max(self.revision, experience.revision)
+
+    async def forget(self, experience: Experience) -> None:
+        kept = {at: each for at, each in self._observations.items() if each.subject != experience.subject}
+        self._observations = kept
+        await self.record((), [experience])
+
+    async def observations_of(self, subject: str) -> list[Observation]:
+        matching = (each for each in self._observations.values() if each.subject == subject)
+        return sorted(matching, key=lambda observation: observation.time)
+
+    async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
+        return list(islice((item for item in self._observations.items() if item[0] > after), limit))
+
+    async def experiences(self, after: int, limit: int) -> list[Experience]:
+        later = (each for each in self._experiences.values() if each.revision > after)
+        return nsmallest(limit, later, key=lambda experience: experience.revision)
+
+    def hold(self, vote: Vote) -> None:
+        held = self._lvr.ensure(vote.ticket.subject).unconfirmed
+        self._vote_count += vote.ticket.author not in held
+        held[vote.ticket.author] = vote
+        if self._vote_count > self._max_votes:
+            self._make_room()
+
+    def drop(self, subject: str, author: NodeId) -> None:
+        record = self._lvr.get(subject)
+        if record is not None and record.unconfirmed.pop(author, None) is not None:
+            self._vote_count -= 1
+
+    async def newest_votes(self, limit: int) -> list[Vote]:
+        return nlargest(limit, self._all_votes(), key=lambda vote: vote.seen)
+
+    async def votes(self, after: tuple[str, NodeId], limit: int) -> list[Vote]:
+        return nsmallest(limit, (vote for vote in self._all_votes() if _place(vote) > after), key=_place)
+
+    def log(self, event: Event) -> None:
+        self.last_event = event.id
+        self._events.append(event)
+
+    async def events(self, after: int, limit: int, subject: str | None = None) -> list[Event]:
+        later = (event for event in self._events if event.id > after and subject in (None, event.subject))
+        return list(islice(later, limit))
+
+    async def totals(self) -> Totals:
+        subjects = sum(experience.summary is not None for experience in self._experiences.values())
+        return Totals(len(self._observations), subjects, self._vote_count)
+
+    async def sync(self) -> None:
+        """There is no disk to wait for."""
+
+    def _all_votes(self) -> list[Vote]:
+        return [vote for record in self._lvr for vote in record.unconfirmed.values()]
+
+    def _make_room(self) -> None:
+        count = max(1, int(self._max_votes * _DROPPED_SHARE))
+        tnl = self.tables.tnl
+        for vote in nsmallest(
+            count, self._all_votes(), key=lambda vote: (vote.ticket.author in tnl, vote.seen)
+        ):
+            self.drop(*_place(vote))
+
+
+def _place(vote: Vote) -> tuple[str, NodeId]:
+    return vote.ticket.subject, vote.ticket.author
