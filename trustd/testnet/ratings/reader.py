@@ -1,0 +1,84 @@
+"""From a file to its ratings: all of them, or an error."""
+
+from array import array
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from trustd.testnet.ratings.columns import Layout, find_layout
+from trustd.testnet.ratings.rating import Rating, RatingsError, ReadOptions, quoted
+from trustd.testnet.ratings.rows import Row, split_rows
+from trustd.testnet.ratings.text import read_text
+from trustd.testnet.ratings.times import parse_times
+from trustd.testnet.ratings.values import check_scale, unit_value
+
+MAX_ROWS_ABOVE_HEADER = 50
+_DEFAULTS = ReadOptions()
+
+
+def read_ratings(path: Path | str, options: ReadOptions = _DEFAULTS) -> list[Rating]:
+    """The file's ratings in its own order; the path `-` is standard input."""
+    try:
+        return parse_ratings(read_text(path, options.encoding), options)
+    except RatingsError as error:
+        raise RatingsError(f"{'standard input' if str(path) == '-' else path}: {error}") from error
+
+
+def parse_ratings(text: str, options: ReadOptions = _DEFAULTS) -> list[Rating]:
+    if options.scale:
+        check_scale(*options.scale)
+    rows = split_rows(text, width=2 if options.rater_optional else 3)
+    head = _head(rows)
+    layout = find_layout(head, options)
+    return _ratings(_data_rows(chain(head[layout.start :], rows), layout), layout, options)
+
+
+def _head(rows: Iterator[Row]) -> list[Row]:
+    """The first rows, with no more than the last few of any opening comments."""
+    head: list[Row] = []
+    for row in rows:
+        head = [*head[-MAX_ROWS_ABOVE_HEADER:], row]
+        if not row.comment:
+            break
+    return head + list(islice(rows, MAX_ROWS_ABOVE_HEADER))
+
+
+def _data_rows(rows: Iterable[Row], layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """Rows of the full width, with one more empty field that stands for any absent column."""
+    needed = [(role, at) for role, at in layout.positions.items() if role in ("rater", "subject", "value")]
+    for line, fields, comment in rows:
+        if comment or fields == layout.header:
+            continue
+        if len(fields) > layout.width:
+            raise RatingsError(
+                f"line {line}: {len(fields)} fields where the table has {layout.width}; "
+                "put quotes around a name, date or number that holds the separator"
+            )
+        padded = fields + [""] * (layout.width + 1 - len(fields))
+        for role, at in needed:
+            if not padded[at]:
+                raise RatingsError(f"line {line}: no {role} in {quoted(', '.join(fields))}")
+        yield line, padded
+
+
+def _ratings(rows: Iterable[tuple[int, list[str]]], layout: Layout, options: ReadOptions) -> list[Rating]:
+    rater, subject, value, time, clock, item = (
+        layout.positions.get(role, layout.width)
+        for role in ("rater", "subject", "value", "time", "clock", "item")
+    )
+    names: dict[str, str] = {}  # Keeps one copy of each name.
+    known_values: dict[str, float] = {}
+    raters, subjects, values, items, written_times = [], [], [], [], []
+    lines = array("L")
+    for line, fields in rows:
+        if fields[value] not in known_values:
+            known_values[fields[value]] = unit_value(fields[value], options.scale, line)
+        values.append(known_values[fields[value]])
+        raters.append(names.setdefault(fields[rater], fields[rater]))
+        subjects.append(names.setdefault(fields[subject], fields[subject]))
+        items.append(names.setdefault(fields[item], fields[item]) or None)
+        written_times.append(f"{fields[time]} {fields[clock]}" if fields[clock] else fields[time])
+        lines.append(line)
+    timed = any(written_times)
+    times = parse_times(written_times, lines, options.date_order) if timed else map(float, range(len(lines)))
+    return [Rating(*row, timed) for row in zip(raters, subjects, values, times, items, strict=True)]
