@@ -56,8 +56,8 @@ def _chosen_columns(options: ReadOptions) -> dict[str, str]:
     return {role: column for role, column in chosen.items() if column is not None}
 
 
-def _key(name: str) -> str:
-    """ "Rater ID", "rater_id" and "RATER" are one name; a unit in brackets is no part of it."""
+def column_key(name: str) -> str:
+    """One spelling for "Rater ID", "rater_id" and "RATER"; a unit in brackets is no part of it."""
     return _PUNCTUATION.sub("", name.casefold()).removesuffix("id")
 
 
@@ -68,7 +68,7 @@ def _matches(fields: Sequence[str], chosen: dict[str, str]) -> dict[str, list[in
         named = [at for at, field in enumerate(fields) if field.casefold() == column.strip().casefold()]
         matches[role] = [int(column) - 1] if _POSITION.fullmatch(column) else named
     taken = {at for found in matches.values() for at in found}
-    keys = {at: _key(field) for at, field in enumerate(fields) if at not in taken}
+    keys = {at: column_key(field) for at, field in enumerate(fields) if at not in taken}
     for role, names in _NAMES.items():
         if role not in chosen:
             own = [at for at in keys if fields[at].casefold() == role]
@@ -131,7 +131,11 @@ def _settle_time(header: Row, first: Row, positions: dict[str, int]) -> None:
                 f"line {first.line}: the column {quoted(name)} seems to hold times; "
                 f"use it with --time-column={at + 1}, or pass --time-column={NO_COLUMN}"
             )
-        if time is not None and _key(name) == "date" and any(map(is_clock, first.fields[time : time + 1])):
+        if (
+            time is not None
+            and column_key(name) == "date"
+            and any(map(is_clock, first.fields[time : time + 1]))
+        ):
             positions.update(time=at, clock=time)
 
 

@@ -48,8 +48,8 @@ def _is_comment(line: str) -> bool:
 
 def _detect_delimiter(sample: list[str], width: int) -> str:
     # In "a b 0,5 17,25" the commas are decimal marks; in "Ann B Lee,Bob,1" the spaces are in a name.
-    decimal_commas = all(is_value(word) for line in sample for word in line.split() if "," in word)
-    spaced = decimal_commas and any("," in line for line in sample)
+    with_comma = [word for line in sample for word in line.split() if "," in word]
+    spaced = bool(with_comma) and all(is_value(word) and word == word.strip(",") for word in with_comma)
     candidates = ["\t", ";", _SPACE, ",", "|"] if spaced else ["\t", ";", ",", "|", _SPACE]
 
     return max(candidates, key=lambda delimiter: _fit(sample, delimiter, width))

@@ -1,0 +1,131 @@
+"""`trustd experiment`: run a seeded scenario, print its tables and save its results."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from trustd.cli.output import format_cell, json_option, print_json, print_table, printable, progress
+from trustd.cli.ratings_options import scale_option
+from trustd.testnet.experiments.plots import can_plot, write_plots
+from trustd.testnet.experiments.report import ExperimentError, Options, Report, Result, Table
+from trustd.testnet.experiments.runner import experiment_names, load_experiment, run_jobs, usable_cores
+from trustd.testnet.graphs import GraphError
+from trustd.testnet.ratings import RatingsError
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_MARKDOWN_MARKUP = re.compile(r"[\\|*`\[]|<(?=\S)")
+
+
+@click.command("experiment")
+@click.argument("name", required=False)
+@json_option
+@click.option("--quick", is_flag=True, help="Run at a small size.")
+@click.option("--seed", default=Options().seed, show_default=True, help="One seed gives one result.")
+@click.option("--nodes", type=click.IntRange(min=2), help="The size of the network.")
+@click.option("--rounds", type=click.IntRange(min=1), help="The length of the run.")
+@click.option("--graph", type=_FILE, help="An edge list of friendships, instead of a generated graph.")
+@click.option("--ratings", type=_FILE, help="A ratings file, for the experiments that take one.")
+@scale_option
+@click.option("--jobs", type=click.IntRange(min=1), help="Processes to use.  [default: one a core]")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="results",
+    show_default=True,
+    help="Where the JSON, Markdown and plots go.",
+)
+def experiment(name: str | None, as_json: bool, jobs: int | None, out: Path, **chosen: Any) -> None:
+    """Run a seeded experiment. Without NAME, list them."""
+    if name is None:
+        _print_catalog(as_json)
+        return
+    if name not in experiment_names():
+        listed = "".join(f"\n  {each}: {summary}" for each, summary in _summaries().items())
+        raise click.UsageError(f"There is no experiment {name!r}. Choose from:{listed}")
+    options = Options(**chosen)
+    if options.scale and not options.ratings:
+        raise click.UsageError("--scale needs --ratings FILE")
+    with _writing_to(out):
+        out.mkdir(parents=True, exist_ok=True)
+    report = _run(name, options, jobs or usable_cores())
+    record = {"experiment": name, "options": _without_folders(options), "report": report}
+    # Neither a closed pipe nor a full disk may cost both copies of a long run.
+    try:
+        _print_report(record, report, as_json)
+    finally:
+        with _writing_to(out):
+            _save(name, record, report, out)
+
+
+def _summaries() -> dict[str, str]:
+    return {name: load_experiment(name).summary for name in experiment_names()}
+
+
+def _print_catalog(as_json: bool) -> None:
+    if as_json:
+        print_json([{"name": name, "summary": summary} for name, summary in _summaries().items()])
+    else:
+        print_table(["experiment", "summary"], _summaries().items())
+
+
+def _run(name: str, options: Options, workers: int) -> Report:
+    def spread(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+        with progress(name, len(jobs)) as advance:
+            return run_jobs(jobs, workers, advance)
+
+    try:
+        return load_experiment(name).run(options, spread)
+    except (ExperimentError, GraphError, RatingsError) as error:
+        raise click.ClickException(printable(str(error))) from error
+
+
+def _without_folders(options: Options) -> dict[str, object]:
+    fields = msgspec.structs.asdict(options)
+    return {key: printable(value.name) if isinstance(value, Path) else value for key, value in fields.items()}
+
+
+def _print_report(record: object, report: Report, as_json: bool) -> None:
+    if as_json:
+        print_json(record)
+        return
+    for table in report.tables:
+        print_table(table.columns, table.rows, table.title)
+        click.echo("".join(f"{printable(line)}\n" for line in table.note.splitlines()))
+
+
+@contextmanager
+def _writing_to(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        message = f"cannot write to {out}: {error.strerror}; choose another folder with --out"
+        raise click.ClickException(printable(message)) from error
+
+
+def _save(name: str, record: object, report: Report, out: Path) -> None:
+    paths = [out / f"{name}.json", out / f"{name}.md"]
+    paths[0].write_bytes(msgspec.json.format(msgspec.json.encode(record), indent=2) + b"\n")
+    paths[1].write_text("\n".join(map(_markdown, report.tables)), encoding="utf-8")
+    if can_plot():
+        paths += write_plots(report.plots, out, name)
+    elif report.plots:
+        click.echo("No plots without matplotlib: pip install 'trustd[plot]'", err=True)
+    click.echo(printable(f"Wrote {', '.join(path.name for path in paths)} in {out}"), err=True)
+
+
+def _markdown(table: Table) -> str:
+    def escaped(cell: object) -> str:
+        return _MARKDOWN_MARKUP.sub(r"\\\g<0>", format_cell(cell))
+
+    def line(cells: Iterable[object]) -> str:
+        return f"| {' | '.join(map(escaped, cells))} |\n"
+
+    worded = [any(isinstance(row[at], str) for row in table.rows) for at in range(len(table.columns))]
+    rule = ["---" if words else "---:" for words in worded]
+    body = "".join(map(line, [table.columns, rule, *table.rows]))
+    return f"### {escaped(table.title)}\n\n{body}" + (f"\n{table.note}\n" if table.note else "")
