@@ -161,7 +161,7 @@ def assess(evidence: Evidence) -> Assessment:
         for opinion, credible, weight in zip(opinions, credibilities, weights, strict=True)
     ]
     if evidence.own is None and evidence.first_impression is None and not any(weights):
-        return nobody_knows(witnesses)
+        return nobody_knows(tuple(witnesses))
 
     own, experience, source = _own_view(evidence)
     own_share = 1 - sum(weights)

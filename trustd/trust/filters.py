@@ -4,6 +4,7 @@ Each takes ratings on [0, 1] and optional weights, and says of each rating wheth
 every rating, and none depends on their order. Only `dense` heeds the weights.
 """
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
@@ -19,8 +20,9 @@ MAX_DISTANCE_FROM_MEAN = 0.3  # S
 SLACK = 1e-9
 
 DENSE_DEVIATIONS = 3.2
-# One step on a ten-point scale is never an outlier, however well the others agree.
-MIN_REACH = 0.125
+# One step on a scale of 1 to 10 is never a gap, however well the others agree.
+DENSE_STEP = 1 / 9
+# A few ratings understate the spread, so a group of n reaches 1 + this / (n − 1) times as far.
 FEW_RATINGS_MARGIN = 3.0
 
 
@@ -47,7 +49,7 @@ def smoothing_factor(values: Sequence[float], weights: Sequence[float] | None = 
     histogram = Counter(classes)
     if len(histogram) < 2:
         return [True] * len(values)
-    factors = smoothing_factors(histogram, median(values))
+    factors = smoothing_factors(histogram, median(classes))
     # Of equal factors `max` takes the first, which removes the fewest ratings.
     last = max(range(len(factors)), key=lambda index: round(factors[index][1], 9))
     dishonest = {rated for rated, _ in factors[: last + 1]}
@@ -97,10 +99,12 @@ def dense(values: Sequence[float], weights: Sequence[float] | None = None) -> li
     ratings = sorted((value, weight / heaviest) for value, weight in zip(values, weights, strict=True))
     low, high = _narrowest_majority(ratings)
     size = 0
-    while len(group := [rating for rating in ratings if low <= rating[0] <= high]) > size:
+    while size < len(ratings):
+        group = ratings[bisect_left(ratings, (low - SLACK,)) : bisect_left(ratings, (high + SLACK,))]
+        if len(group) == size:
+            break
         size = len(group)
-        centre, reach = _centre_and_reach(group)
-        low, high = min(low, centre - reach), max(high, centre + reach)
+        low, high = _widened(group, low, high)
     return _between(values, low, high)
 
 
@@ -117,20 +121,31 @@ def _narrowest_majority(ratings: Sequence[tuple[float, float]]) -> tuple[float, 
     return low, high
 
 
-def _centre_and_reach(group: Sequence[tuple[float, float]]) -> tuple[float, float]:
-    """A group's mean, and how far from it one more of its kind may lie."""
+def _widened(group: Sequence[tuple[float, float]], low: float, high: float) -> tuple[float, float]:
+    """A group's range, widened to where one more rating of its kind may lie."""
     mass = squared_weights = moment = second_moment = 0.0
     for value, weight in group:
         mass += weight
         squared_weights += weight * weight
         moment += weight * value
         second_moment += weight * value * value
+    typical_weight = squared_weights / mass
+    others = mass / typical_weight - 1
+    if others < SLACK:
+        return -inf, inf
+    margin = 1 + FEW_RATINGS_MARGIN / others
     centre = moment / mass
-    freedom = mass * mass / squared_weights - 1
-    if freedom < SLACK:
-        return centre, inf
-    deviation = sqrt(max(0.0, second_moment / mass - centre * centre))
-    return centre, max(MIN_REACH, DENSE_DEVIATIONS * deviation) * (1 + FEW_RATINGS_MARGIN / freedom)
+    reach = margin * DENSE_DEVIATIONS * sqrt(max(0.0, second_moment / mass - centre * centre))
+    low, high = min(low, centre - reach), max(high, centre + reach)
+    full_step = margin * DENSE_STEP
+    for value, weight in group:
+        # A light rating takes a short step, or weightless fakes could build a stair across any gap.
+        step = full_step if weight >= typical_weight else full_step * weight / typical_weight
+        if value - step < low:
+            low = value - step
+        if value + step > high:
+            high = value + step
+    return low, high
 
 
 def _between(values: Sequence[float], low: float, high: float) -> list[bool]:
