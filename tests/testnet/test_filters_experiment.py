@@ -15,7 +15,15 @@ def test_dense_finds_the_liars_at_every_share(attack):
 
 
 @pytest.mark.parametrize(
-    "noise", ["uniform ±0.1", "uniform ±0.2", "Gaussian 0.1", "Gaussian 0.2", "Gaussian 0.1, 1 to 10"]
+    "noise",
+    [
+        "uniform ±0.1",
+        "uniform ±0.2",
+        "Gaussian 0.1",
+        "Gaussian 0.2",
+        "Gaussian 0.1, 1 to 10",
+        "Gaussian 0.1, 1 to 5",
+    ],
 )
 def test_dense_spares_the_honest_whatever_their_noise(noise):
     for attack in ATTACKS.values():

@@ -95,8 +95,9 @@ def test_dense_follows_a_majority_of_0_or_1_but_takes_no_side_in_a_tie():
     assert dropped("dense", [1] * 5 + [0] * 5) == []
 
 
-def test_dense_keeps_the_next_step_on_a_scale_of_ten():
-    assert dropped("dense", [1] * 99 + [8 / 9]) == []
+@pytest.mark.parametrize(("usual", "next_step"), [(1, 8 / 9), (7 / 9, 8 / 9), (1, 0.75), (0.25, 0.5)])
+def test_dense_keeps_the_next_step_on_a_scale_of_ten_or_five(usual, next_step):
+    assert dropped("dense", [usual] * 99 + [next_step]) == []
 
 
 @pytest.mark.parametrize("weight", [0, 1e-6])

@@ -22,6 +22,8 @@ SLACK = 1e-9
 DENSE_DEVIATIONS = 3.2
 # One step on a scale of 1 to 10 is never a gap, however well the others agree.
 DENSE_STEP = 1 / 9
+# Nor is one star, from a rating that may be a whole number of stars out of five.
+STAR_STEP = 1 / 4
 # A few ratings understate the spread, so a group of n reaches 1 + this / (n − 1) times as far.
 FEW_RATINGS_MARGIN = 3.0
 
@@ -137,10 +139,12 @@ def _widened(group: Sequence[tuple[float, float]], low: float, high: float) -> t
     centre = moment / mass
     reach = margin * DENSE_DEVIATIONS * sqrt(max(0.0, second_moment / mass - centre * centre))
     low, high = min(low, centre - reach), max(high, centre + reach)
-    full_step = margin * DENSE_STEP
+    plain_step = margin * DENSE_STEP
     for value, weight in group:
+        step = plain_step if value % STAR_STEP else max(plain_step, STAR_STEP)
         # A light rating takes a short step, or weightless fakes could build a stair across any gap.
-        step = full_step if weight >= typical_weight else full_step * weight / typical_weight
+        if weight < typical_weight:
+            step *= weight / typical_weight
         if value - step < low:
             low = value - step
         if value + step > high:
