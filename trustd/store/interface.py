@@ -7,18 +7,12 @@ from msgspec import Struct
 
 from trustd.crypto.identity import NodeId
 from trustd.protocol.records import Signed
+from trustd.store.errors import DiskFullError as DiskFullError
+from trustd.store.errors import StoreError as StoreError
 from trustd.store.lvr import Record
-from trustd.store.rows import Event, Experience, Friend, Observation, Rule, Standing, Token, Vote
+from trustd.store.rows import Event, Experience, Friend, Observation, Rule, Standing, Token, Vote, Watched
 
 MAX_EVENTS = 10_000
-
-
-class StoreError(Exception):
-    """The home or the database cannot be used; the message says why, and what to do."""
-
-
-class DiskFullError(StoreError):
-    """Nothing of this write was stored. Writing works again once there is room."""
 
 
 class Tables(Struct, frozen=True):
@@ -36,8 +30,7 @@ class Tables(Struct, frozen=True):
     """HOST:PORT of the peers to rejoin from."""
     probations: MutableMapping[str, bytes] = {}
     """A `Probation` in msgpack, by subject."""
-    verdicts: MutableMapping[str, str] = {}
-    """The last verdict on each watched subject."""
+    verdicts: MutableMapping[str, Watched] = {}
     feedback_heard: MutableMapping[str, float] = {}
     state: MutableMapping[str, str] = {}
     """Single values, such as the cluster's name."""
