@@ -1,0 +1,35 @@
+"""Rows for the store's tests."""
+
+from trustd.crypto.identity import Identity
+from trustd.protocol.notary import Notary, read_ticket
+from trustd.protocol.records import Statement
+from trustd.store.rows import Event, Experience, Observation, Vote
+from trustd.trust.evidence import Summary
+
+NOTARIES = [Notary(Identity(bytes([number]) * 32), "test") for number in range(8)]
+IDS = [notary.id for notary in NOTARIES]
+
+
+def summary(value=0.5, count=1):
+    return Summary(count, 1000.0, value, value, value, value, 0.5, value, 5000.0)
+
+
+def vote(subject, author=0, seen=1.0, value=0.5, **fields):
+    signed = NOTARIES[author].sign(Statement(subject, 1, 1000.0, summary(value)))
+    return Vote(read_ticket(signed), float(seen), **fields)
+
+
+def proof(number=0, tickets=1):
+    return NOTARIES[7].prove(IDS[6], number.to_bytes(16), 1000.0, [bytes(16)] * tickets)
+
+
+def experience(subject, revision, count=1):
+    return Experience(subject, summary(count=count) if count else None, b"statement", revision)
+
+
+def event(number, subject="user:a"):
+    return Event(number, 1000.0, "verdict", subject, "now trusted", {"score": 0.9, "by": "x"})
+
+
+async def observe(store, subject, value=1.0, time=1000.0):
+    await store.record([Observation(subject, value, time)], [experience(subject, store.revision + 1)])

@@ -1,0 +1,52 @@
+"""Private files that appear whole or not at all, even if the power fails."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PRIVATE_FILE = 0o600
+PRIVATE_FOLDER = 0o700
+
+
+@contextmanager
+def drafting(path: Path, *, replace: bool) -> Iterator[Path]:
+    """Yield an empty private file, which becomes `path` if the block ends well.
+
+    Without `replace`, raises FileExistsError if `path` exists by then.
+    """
+    draft = path.with_name(f".trustd-{os.urandom(8).hex()}.draft")
+    draft.touch(PRIVATE_FILE, exist_ok=False)
+    try:
+        yield draft
+        sync_to_disk(draft)
+        if replace:
+            draft.replace(path)
+        else:
+            _rename_to_new(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    sync_to_disk(path.parent)
+
+
+def write_private(path: Path, content: bytes, *, replace: bool) -> None:
+    with drafting(path, replace=replace) as draft:
+        draft.write_bytes(content)
+
+
+def sync_to_disk(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _rename_to_new(draft: Path, path: Path) -> None:
+    try:
+        os.link(draft, path)
+    except OSError:
+        # FAT and Android's storage have no hard links, so there the check is a step of its own.
+        if os.path.lexists(path):
+            raise
+        draft.rename(path)

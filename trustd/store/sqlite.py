@@ -1,0 +1,301 @@
+"""The store on disk.
+
+The event loop never touches the disk: one thread writes and another reads. Own observations are synced
+before they show. Votes, events and tables show at once and are written behind, in batches. Once damage has
+been seen, nothing more is written.
+"""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import structlog
+
+from trustd.crypto.identity import NodeId
+from trustd.store.backlog import Backlog, Place
+from trustd.store.cache import NOTHING, LvrCache, VoteChanges
+from trustd.store.codec import EVENT
+from trustd.store.errors import DamagedError, StoreError
+from trustd.store.interface import Tables, Totals
+from trustd.store.lvr import Record
+from trustd.store.reader import Opening, Reader, Unwritten
+from trustd.store.rows import Event, Experience, Observation, Vote
+from trustd.store.schema import explaining
+from trustd.store.tables import Table
+from trustd.store.writer import Writer
+
+MAX_BACKLOG_BYTES = 16 * 1024 * 1024
+FLUSH_BYTES = 1024 * 1024
+FLUSH_DELAY = 0.5
+RETRY_DELAY = 2.0
+
+Result = TypeVar("Result")
+
+log = structlog.get_logger()
+
+
+class _Thread:
+    """Runs the calls on one connection, in order."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        self._path = path
+        self._executor = ThreadPoolExecutor(1, name)
+        self._stopped = False
+        self.damage: str | None = None
+
+    def run(self, call: Callable[..., Result], *arguments: object) -> asyncio.Future[Result]:
+        if self._stopped:
+            raise StoreError(f"the database {self._path} is closed")
+        return asyncio.get_running_loop().run_in_executor(self._executor, self._explain, call, arguments)
+
+    async def stop(self, close: Callable[[], None] | None) -> None:
+        closed = self.run(close or (lambda: None))
+        self._stopped = True
+        self._executor.shutdown(wait=False)
+        await closed
+
+    def _explain(self, call: Callable[..., Result], arguments: Sequence[object]) -> Result:
+        try:
+            with explaining(self._path):
+                return call(*arguments)
+        except DamagedError as error:
+            self.damage = str(error)
+            raise
+
+
+class SqliteStore:
+    """Made by `open`, by whoever holds the home's lock."""
+
+    def __init__(
+        self, writing: _Thread, writer: Writer, reading: _Thread, reader: Reader, found: Opening
+    ) -> None:
+        self._writing, self._writer = writing, writer
+        self._reading, self._reader = reading, reader
+        self._loop = asyncio.get_running_loop()
+        self._tables = {name: Table(name, each, self._flush_soon) for name, each in found.entries.items()}
+        self.tables = Tables(**self._tables)
+        self.revision = found.revision
+        self.last_event = found.last_event
+        self._cache = LvrCache(found.subjects, partial(reading.run, reader.record), self._unwritten_about)
+        self._waiting = Backlog()
+        self._flushing = Backlog()
+        self._flush_turn = asyncio.Lock()
+        self._timer: asyncio.TimerHandle | None = None
+        self._flusher: asyncio.Task[None] | None = None
+        self._closing: asyncio.Task[None] | None = None
+        self._changed = False
+        self._failure: str | None = None
+
+    @classmethod
+    async def open(cls, path: Path, max_votes: int = 1_000_000) -> "SqliteStore":
+        """Create the database, or check and migrate it. Raises StoreError, leaving the file as it was."""
+        opening = asyncio.create_task(cls._open(path, max_votes), name="open the store")
+        try:
+            return await _to_its_end(opening)
+        except asyncio.CancelledError:
+            if opening.done() and not opening.cancelled() and opening.exception() is None:
+                await opening.result().close()
+            raise
+
+    @classmethod
+    async def _open(cls, path: Path, max_votes: int) -> "SqliteStore":
+        writing, reading = _Thread(path, "store-writer"), _Thread(path, "store-reader")
+        writer = reader = None
+        try:
+            writer = await writing.run(Writer, path, max_votes)
+            reader = await reading.run(Reader, path)
+            return cls(writing, writer, reading, reader, await reading.run(reader.opening))
+        except BaseException:
+            await writing.stop(writer.close if writer else None)
+            await reading.stop(reader.close if reader else None)
+            raise
+
+    async def close(self) -> None:
+        """Write what is left, if there is room. Later changes are not stored."""
+        self._closing = self._closing or asyncio.create_task(self._close(), name="close the store")
+        await _to_its_end(self._closing)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why writes now fail."""
+        return self._damage() or self._failure
+
+    async def read(self, subject: str) -> Record:
+        return self._cache.get(subject) or await self._cache.load(subject)
+
+    async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
+        experiences = tuple(experiences)
+        await _whole(
+            self._confirm(partial(self._writer.record, tuple(observations), experiences), experiences)
+        )
+
+    async def forget(self, experience: Experience) -> None:
+        await _whole(self._confirm(partial(self._writer.forget, experience), [experience]))
+
+    async def observations_of(self, subject: str) -> list[Observation]:
+        return await self._reading.run(self._reader.observations_of, subject)
+
+    async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
+        return await self._reading.run(self._reader.observations, after, limit)
+
+    async def experiences(self, after: int, limit: int) -> list[Experience]:
+        return await self._reading.run(self._reader.experiences, after, limit)
+
+    def hold(self, vote: Vote) -> None:
+        self._change_vote(vote.ticket.subject, vote.ticket.author, vote)
+
+    def drop(self, subject: str, author: NodeId) -> None:
+        if self._cache.get(subject) is not NOTHING:
+            self._change_vote(subject, author, None)
+
+    async def newest_votes(self, limit: int) -> list[Vote]:
+        return await self._reading.run(self._reader.newest_votes, limit, self._unwritten())
+
+    async def votes(self, after: Place, limit: int) -> list[Vote]:
+        return await self._reading.run(self._reader.votes, after, limit, self._unwritten())
+
+    def log(self, event: Event) -> None:
+        self._waiting.events.append((event.id, event.subject, EVENT.encode(event)))
+        self.last_event = event.id
+        self._flush_soon()
+
+    async def events(self, after: int, limit: int, subject: str | None = None) -> list[Event]:
+        unwritten = [*self._flushing.events, *self._waiting.events]
+        return await self._reading.run(self._reader.events, after, limit, subject, unwritten)
+
+    async def totals(self) -> Totals:
+        return await self._reading.run(self._reader.totals, self._unwritten())
+
+    async def sync(self) -> None:
+        await _whole(self._flush())
+
+    def _unwritten(self) -> Unwritten:
+        return self._flushing.by_place() | self._waiting.by_place()
+
+    def _unwritten_about(self, subject: str) -> VoteChanges:
+        return self._flushing.votes.get(subject, {}) | self._waiting.votes.get(subject, {})
+
+    def _change_vote(self, subject: str, author: NodeId, vote: Vote | None) -> None:
+        self._cache.set_vote(subject, author, vote)
+        self._waiting.put(subject, author, vote)
+        if self._waiting.vote_bytes > MAX_BACKLOG_BYTES:
+            self._shed()
+        self._flush_soon()
+
+    def _shed(self) -> None:
+        while self._waiting.vote_bytes > MAX_BACKLOG_BYTES:
+            self._cache.invalidate(self._waiting.shed_oldest())
+
+    def _flush_soon(self) -> None:
+        self._changed = True
+        if self._flusher or self._closing:
+            return
+        if self._waiting.vote_bytes >= FLUSH_BYTES and not self.trouble:
+            self._start_flusher()
+        elif self._timer is None and not self._damage():
+            self._timer = self._loop.call_later(
+                RETRY_DELAY if self._failure else FLUSH_DELAY, self._start_flusher
+            )
+
+    def _stop_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+
+    def _start_flusher(self) -> None:
+        self._stop_timer()
+        self._flusher = self._loop.create_task(self._flush_behind(), name="flush the store")
+
+    async def _flush_behind(self) -> None:
+        try:
+            with suppress(StoreError):  # It shows in `trouble`.
+                await self.sync()
+        finally:
+            self._flusher = None
+        if self._changed:
+            self._flush_soon()
+
+    async def _flush(self) -> None:
+        async with self._flush_turn:
+            if not self._changed:
+                return
+            self._stop_timer()
+            self._changed = False
+            self._flushing, self._waiting = self._waiting, Backlog()
+            tables = [changes for table in self._tables.values() if (changes := table.take_changes())]
+            try:
+                flush = partial(self._writer.flush, self._flushing, tables, frozenset(self.tables.tnl))
+                evicted = await self._write(flush)
+            except StoreError:
+                self._keep_for_later([changes.name for changes in tables])
+                raise
+            finally:
+                self._flushing = Backlog()
+            for subject, author in evicted:
+                if author not in self._waiting.votes.get(subject, ()):
+                    self._cache.set_vote(subject, author, None)
+
+    def _keep_for_later(self, table_names: Sequence[str]) -> None:
+        for name in table_names:
+            self._tables[name].rewrite_later()
+        self._flushing.extend(self._waiting)
+        self._waiting = self._flushing
+        self._shed()
+
+    async def _confirm(self, write: Callable[[], None], experiences: Sequence[Experience]) -> None:
+        await self._write(write)
+        for experience in experiences:
+            self._cache.confirm(experience)
+            self.revision = max(self.revision, experience.revision)
+
+    async def _write(self, write: Callable[[], Result]) -> Result:
+        try:
+            if damage := self._damage():
+                raise DamagedError(damage)
+            result = await self._writing.run(write)
+        except StoreError as error:
+            if self._failure is None:
+                log.error("the store cannot write", reason=str(error))
+            self._failure = str(error)
+            self._flush_soon()  # Its retries also notice when the trouble is over.
+            raise
+        if self._failure is not None:
+            log.info("the store writes again")
+            self._failure = None
+        return result
+
+    def _damage(self) -> str | None:
+        return self._reading.damage or self._writing.damage
+
+    async def _close(self) -> None:
+        self._stop_timer()
+        try:
+            if self._flusher is not None:
+                await asyncio.wait([self._flusher])
+            await self._flush()
+        except StoreError as error:
+            log.error("the last changes were not stored", reason=str(error))
+        finally:
+            # If the writer closes last, it folds the log into the file, which a damaged one must be spared.
+            ends = [(self._reading, self._reader.close), (self._writing, self._writer.close)]
+            for thread, close in reversed(ends) if self._damage() else ends:
+                await thread.stop(close)
+
+
+async def _whole(write: Coroutine[Any, Any, None]) -> None:
+    await _to_its_end(asyncio.create_task(write, name="write to the store"))
+
+
+async def _to_its_end(task: asyncio.Task[Result]) -> Result:
+    """A thread cannot be interrupted, so a cancelled caller first waits until memory and disk agree."""
+    try:
+        return await asyncio.shield(task)
+    except asyncio.CancelledError:
+        await asyncio.wait([task])
+        if not task.cancelled():
+            task.exception()
+        raise

@@ -1,0 +1,169 @@
+"""The changes. Each public method is one transaction, synced when it returns, on the writing thread."""
+
+import math
+import sqlite3
+from collections.abc import Iterator, Sequence, Set
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from trustd.crypto.identity import NodeId
+from trustd.protocol.records import Signed
+from trustd.store.backlog import Backlog, EventRow, Place
+from trustd.store.batches import VOTES_AT, add_up, change
+from trustd.store.codec import EXPERIENCE, OBSERVATION, encode, encode_notes
+from trustd.store.interface import MAX_EVENTS
+from trustd.store.rows import Experience, Observation, Vote
+from trustd.store.schema import APPLICATION_ID, open_for_writing, transaction
+from trustd.store.tables import TableChanges
+
+MAX_EVICTED_AT_ONCE = 20_000
+
+_DELETE_VOTES = f"DELETE FROM votes WHERE id IN (SELECT id {VOTES_AT})"
+_INSERT_VOTES = """INSERT INTO votes (subject, author, seen, ticket, notes, proof)
+    SELECT column1, column2, column3, column4, column5, (SELECT id FROM proofs WHERE digest = column6)
+    FROM (VALUES {})"""
+_COUNT_KNOWN = "SELECT sum(known) FROM (VALUES {}) CROSS JOIN experiences ON subject = column1"
+_UPSERT_ENTRIES = """INSERT INTO entries (name, key, body) VALUES {}
+    ON CONFLICT (name, key) DO UPDATE SET body = excluded.body"""
+_DELETE_ENTRIES = """DELETE FROM entries WHERE id IN (
+    SELECT id FROM (VALUES {}) CROSS JOIN entries ON name = column1 AND key = column2)"""
+
+
+class Writer:
+    def __init__(self, path: Path, max_votes: int) -> None:
+        self._database = open_for_writing(path)
+        self._max_votes = max_votes
+        # Every vote seen before this time is a friend's, so eviction need not pass over them again.
+        self._only_friends_before = -math.inf
+        self._friends: Set[NodeId] = frozenset()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
+        with self._transaction():
+            last = self._counter("last_observation")
+            rows = [
+                (position, each.subject, each.time, OBSERVATION.encode(each))
+                for position, each in enumerate(observations, last + 1)
+            ]
+            change(self._database, "INSERT INTO observations VALUES {}", rows)
+            self._count(observations=len(rows), last_observation=len(rows), subjects=self._put(experiences))
+
+    def forget(self, experience: Experience) -> None:
+        with self._transaction():
+            deleted = self._database.execute(
+                "DELETE FROM observations WHERE subject = ?", [experience.subject]
+            )
+            self._count(observations=-deleted.rowcount, subjects=self._put([experience]))
+        self._empty_log()
+
+    def flush(self, backlog: Backlog, tables: Sequence[TableChanges], friends: Set[NodeId]) -> list[Place]:
+        """Returns the votes that had to make room."""
+        if not self._friends <= friends:
+            self._only_friends_before = -math.inf
+        self._friends = friends
+        with self._transaction():
+            # A page is written even if nothing else changes, so that success shows that writing works.
+            self._database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            for changes in tables:
+                self._change_table(changes)
+            self._append(list(backlog.events))
+            self._change_votes(backlog.by_place())
+            return self._make_room()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        try:
+            with transaction(self._database):
+                yield
+        except sqlite3.OperationalError:
+            self._only_friends_before = -math.inf
+            # On a full disk, the log's own space may be enough for the next write.
+            with suppress(sqlite3.Error):
+                self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            raise
+
+    def _empty_log(self) -> None:
+        """The log holds old copies of pages. If a backup or a full disk prevents this, closing does it."""
+        with suppress(sqlite3.OperationalError):
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def _counter(self, name: str) -> int:
+        return int(self._database.execute(f"SELECT {name} FROM counters").fetchone()[0])
+
+    def _count(self, **added: int) -> None:
+        if any(added.values()):
+            assignments = ", ".join(f"{name} = {name} + :{name}" for name in added)
+            self._database.execute(f"UPDATE counters SET {assignments}", added)
+
+    def _put(self, experiences: Sequence[Experience]) -> int:
+        """Returns by how much the number of subjects with observations grew."""
+        latest = {each.subject: each for each in experiences}.values()
+        known_before = add_up(self._database, _COUNT_KNOWN, [(each.subject,) for each in latest])
+        rows = [
+            (each.subject, each.revision, int(bool(each.summary)), EXPERIENCE.encode(each)) for each in latest
+        ]
+        change(self._database, "REPLACE INTO experiences VALUES {}", rows)
+        return sum(each.summary is not None for each in latest) - known_before
+
+    def _change_table(self, changes: TableChanges) -> None:
+        if changes.emptied:
+            self._database.execute("DELETE FROM entries WHERE name = ?", [changes.name])
+        change(self._database, _DELETE_ENTRIES, [(changes.name, key) for key in changes.removed])
+        rows = [(changes.name, key, encode(value)) for key, value in changes.written]
+        change(self._database, _UPSERT_ENTRIES, rows)
+
+    def _append(self, events: Sequence[EventRow]) -> None:
+        if not events:
+            return
+        change(self._database, "REPLACE INTO events VALUES {}", events)
+        self._database.execute("UPDATE counters SET last_event = max(last_event, ?)", [events[-1][0]])
+        self._database.execute(
+            """DELETE FROM events WHERE id IN (
+                SELECT id FROM events ORDER BY id LIMIT max(0, (SELECT count(*) FROM events) - ?))""",
+            [MAX_EVENTS],
+        )
+
+    def _change_votes(self, changes: dict[Place, Vote | None]) -> None:
+        # Old votes go first, since the last vote under a proof takes the proof with it.
+        deleted = change(self._database, _DELETE_VOTES, list(changes))
+        digests: dict[Signed, bytes] = {}
+        rows = []
+        for (subject, author), vote in changes.items():
+            if vote is None:
+                continue
+            digest = None
+            if vote.proof is not None and (digest := digests.get(vote.proof)) is None:
+                digest = digests[vote.proof] = vote.proof.digest()
+            rows.append((subject, author, vote.seen, encode(vote.ticket.signed), encode_notes(vote), digest))
+            if vote.seen < self._only_friends_before and author not in self._friends:
+                self._only_friends_before = vote.seen
+        proofs = [(digest, encode(proof)) for proof, digest in digests.items()]
+        change(self._database, "INSERT OR IGNORE INTO proofs (digest, body) VALUES {}", proofs)
+        change(self._database, _INSERT_VOTES, rows)
+        self._count(tickets=len(rows) - deleted)
+
+    def _make_room(self) -> list[Place]:
+        excess = min(self._counter("tickets") - self._max_votes, MAX_EVICTED_AT_ONCE)
+        if excess <= 0:
+            return []
+        evicted = self._oldest_of_strangers(excess)
+        change(self._database, _DELETE_VOTES, evicted)
+        oldest = "SELECT subject, author FROM votes ORDER BY seen LIMIT ?"
+        of_friends = self._database.execute(oldest, [excess - len(evicted)]).fetchall()
+        change(self._database, _DELETE_VOTES, of_friends)
+        self._count(tickets=-len(evicted) - len(of_friends))
+        return evicted + of_friends
+
+    def _oldest_of_strangers(self, count: int) -> list[Place]:
+        found: list[Place] = []
+        query = "SELECT subject, author, seen FROM votes WHERE seen >= ? ORDER BY seen"
+        with closing(self._database.execute(query, [self._only_friends_before])) as rows:
+            for subject, author, seen in rows:
+                self._only_friends_before = seen
+                if author not in self._friends:
+                    found.append((subject, author))
+                    if len(found) == count:
+                        break
+        return found
