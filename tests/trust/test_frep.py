@@ -87,8 +87,12 @@ def test_agreement(claimed, known, expected):
 
 
 def test_credibility_outweighs_numbers():
-    assessment = vote((1, 0.9), (0, 0.2), (0, 0.1))
-    assert (assessment.score, assessment.verdict) == (pytest.approx(0.75), "trust")
+    assessment = vote((1, 0.9), (0, 0.3), (0, 0.3))
+    assert (assessment.score, assessment.verdict) == (pytest.approx(0.6), "trust")
+
+
+def test_discredited_voters_are_not_heard_however_many():
+    assert vote((1, 0.5), *[(0, 0.29)] * 20).score == 1
 
 
 def test_a_tie_or_no_usable_vote_is_unknown():
