@@ -18,6 +18,8 @@ DIGEST_BYTES = 16
 QUERY_ID_BYTES = 16
 MAX_SEQUENCE = 2**63 - 1
 MAX_VOUCHES_SENT = 256
+MAX_LEASE = 4 * 3600.0
+MAX_CAPACITY = 100.0
 _RANDOM_BITS = 20
 
 Subject = Annotated[str, Meta(min_length=3, max_length=MAX_SUBJECT_BYTES)]
@@ -91,6 +93,19 @@ class VouchList(Body, frozen=True):
 
     sequence: SequenceNumber
     vouches: Annotated[dict[NodeId, Unit], Meta(max_length=MAX_VOUCHES_SENT)]
+    public: bool = True
+
+
+class Membership(Body, frozen=True):
+    """Its signer belongs to a cluster for the next `lease` seconds; 0 leaves it."""
+
+    KIND = b"membership"
+
+    cluster: Annotated[str, Meta(min_length=1, max_length=64)]
+    sequence: SequenceNumber
+    lease: Annotated[float, Meta(ge=0, le=MAX_LEASE)]
+    capacity: Annotated[float, Meta(ge=0, le=MAX_CAPACITY)]
+    links: Annotated[int, Meta(ge=0, le=2**16)]
 
 
 def next_sequence(previous: int, now: float, rng: Random) -> int:

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from trustd.crypto.identity import NodeId
 from trustd.protocol.messages import Equivocation
 from trustd.protocol.records import Signed, Ticket
-from trustd.trust.evidence import NEUTRAL, Summary, Timestamp, Unit
+from trustd.trust.evidence import NEUTRAL, Summary, Timestamp, Unit, Verdict
 from trustd.trust.frep import Conduct
 
 Seconds = Annotated[float, Meta(ge=0, le=1e12)]
@@ -67,6 +67,17 @@ class Standing(Struct, frozen=True):
 
     conduct: Conduct = Conduct()
     guilt: Equivocation | None = None
+    barred: bool = False
+    """Removed from the TNL by hand, so merit does not bring it back."""
+
+
+class Watched(Struct, frozen=True):
+    """The last answer about a subject, and the (time, score) of its latest changes."""
+
+    verdict: Verdict
+    score: float
+    confidence: float
+    history: tuple[tuple[float, float], ...] = ()
 
 
 class Rule(Struct, frozen=True):

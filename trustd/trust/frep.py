@@ -130,7 +130,10 @@ def assess(evidence: Evidence) -> Assessment:
         return Assessment(float(verdict == "trust"), certainty, verdict, unheard, ("confirmed first-hand",))
 
     votes = [(opinion, lean(opinion.summary.recent)) for opinion in evidence.opinions]
-    total = sum(opinion.credibility for opinion, vote in votes if vote != "unknown")
+    heard = [
+        (each, vote) for each, vote in votes if vote != "unknown" and each.credibility >= REFUSAL_THRESHOLD
+    ]
+    total = sum(opinion.credibility for opinion, _ in heard)
     witnesses = [
         Testimony(
             opinion.witness,
@@ -139,13 +142,13 @@ def assess(evidence: Evidence) -> Assessment:
             True,
             f"votes {vote} with credibility {opinion.credibility:.2f}",
         )
-        if vote != "unknown" and opinion.credibility > 0
-        else left_out(opinion, "abstains" if vote == "unknown" else "has no credibility")
+        if vote != "unknown" and opinion.credibility >= REFUSAL_THRESHOLD
+        else left_out(opinion, "abstains" if vote == "unknown" else "credibility below the threshold")
         for opinion, vote in votes
     ]
     if total <= 0:
         return nobody_knows(witnesses)
-    score = min(1.0, sum(opinion.credibility for opinion, vote in votes if vote == "trust") / total)
+    score = min(1.0, sum(opinion.credibility for opinion, vote in heard if vote == "trust") / total)
     confidence = abs(2 * score - 1) * total / (total + 1)
     reason = f"{score:.0%} of the credibility-weighted vote is for trust"
     return Assessment(score, confidence, lean(score), witnesses, (reason,))

@@ -10,7 +10,8 @@ from trustd.trust.evidence import Assessment, Evidence, Opinion, left_out, nobod
 from trustd.trust.filters import SCREENS
 
 Model = Literal["default", "beta", "cfmbrf", "frep"]
-Screen = Literal["none", "deviation", "smoothing-factor", "quartile", "control-chart", "iterative", "dense"]
+Filter = Literal["smoothing-factor", "quartile", "control-chart", "iterative", "dense"]
+Screen = Literal["none", "deviation", Filter]
 
 _SCORERS: dict[Model, Callable[[Evidence], Assessment]] = {
     "default": default.assess,

@@ -1,0 +1,192 @@
+"""One node: its behaviours wired together, on whatever network, store and clock it is given."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
+
+import structlog
+
+from trustd.crypto.identity import NodeId
+from trustd.net.tasks import Tasks
+from trustd.node.admission import Admission
+from trustd.node.ask import Asking
+from trustd.node.blocklist import Blocked, blocked_ranges
+from trustd.node.challenge import MAX_CANDIDATES, Challenges
+from trustd.node.cluster import Clusters
+from trustd.node.context import Context
+from trustd.node.credibility import Credibility
+from trustd.node.exchange import Exchanges
+from trustd.node.feedback import FeedbackPath
+from trustd.node.first_hand import FirstHand
+from trustd.node.hearsay import Hearsay
+from trustd.node.overlay import Overlay
+from trustd.node.poll import Poll
+from trustd.node.probations import Probations
+from trustd.node.publisher import Publisher
+from trustd.node.query import Queries
+from trustd.node.reports import Question, Report
+from trustd.node.rings import Rings
+from trustd.node.roster import Rosters
+from trustd.node.rules import Rules
+from trustd.node.scoring import Scoring
+from trustd.node.tnl import Tnl
+from trustd.node.vouches import Vouches
+from trustd.node.watch import Watch
+from trustd.node.ways import Ways
+from trustd.protocol import messages
+from trustd.protocol.messages import Message, Refusal
+from trustd.store.errors import StoreError
+from trustd.store.rows import Observation
+
+MAX_LOOPS = 16
+RESTART_PAUSE = 5.0
+
+log = structlog.get_logger()
+
+
+class Node:
+    """Subjects given to its methods are canonical."""
+
+    def __init__(self, context: Context) -> None:
+        self.id = context.id
+        self.context = context
+        self.rules = rules = Rules(context)
+        self.credibility = credibility = Credibility(context, rules)
+        self.tnl = tnl = Tnl(context, credibility)
+        self.vouches = vouches = Vouches(context, credibility)
+        self.first_hand = first_hand = FirstHand(context, tnl)
+        self.hearsay = hearsay = Hearsay(context, credibility, vouches)
+
+        self.queries = queries = Queries(context, first_hand, hearsay, credibility, tnl)
+        self.overlay = overlay = Overlay(context, hearsay, vouches)
+        self.publisher = Publisher(context, first_hand, overlay)
+        self.exchanges = Exchanges(context, first_hand, hearsay, credibility, tnl, vouches)
+        rosters = Rosters(context)
+        self.clusters = Clusters(context, rosters, queries, credibility)
+        self.challenges = Challenges(context, queries, hearsay, credibility, tnl)
+        self.feedback = FeedbackPath(context, first_hand, hearsay, queries, self.challenges)
+
+        self.rings = Rings(context, vouches)
+        self.probations = Probations(context)
+        self.scoring = Scoring(context, credibility, vouches, self.rings, rules, self.probations)
+        ways = Ways(queries, overlay, Poll(context, queries, credibility, tnl), self.clusters, tnl, vouches)
+        self.asking = Asking(context, self.scoring, ways, self.probations, self.challenges)
+        self.watch = Watch(context, self.scoring, vouches)
+
+        tnl.on_change.append(lambda _: vouches.tnl_changed())
+        hearsay.on_ticket.append(self.watch.consider)
+        self.asking.on_answer.append(self.watch.follow)
+        context.changes.on_subject.append(lambda _: self.rings.wake())
+
+        self._admission = Admission()
+        self._loops = Tasks(MAX_LOOPS)
+        self._handlers: dict[type[Message], Callable[[NodeId, Any], Awaitable[Message]]] = {
+            messages.Query: queries.answer,
+            messages.Lookup: overlay.serve,
+            messages.Publish: overlay.host,
+            messages.Feedback: self.feedback.receive,
+            messages.Exchange: self.exchanges.serve,
+            messages.Register: rosters.serve,
+        }
+
+    def start(self) -> None:
+        self.context.network.serve(self.handle)
+        watch, rules, rings = self.watch, self.rules, self.rings
+        for loop in (
+            self._upkeep,
+            self.publisher.run,
+            self.exchanges.run,
+            self.clusters.run,
+            rules.run,
+            rings.run,
+            watch.run,
+            watch.sweep,
+        ):
+            self._loops.spawn(loop.__qualname__, _kept_running(loop))
+
+    async def close(self) -> None:
+        self.rings.stop()
+        await self._loops.close()
+        await self.first_hand.close()
+        await self.context.chores.close()
+
+    async def observe(self, observations: Sequence[Observation]) -> None:
+        """Store first-hand outcomes, durably, and learn from them who told the truth."""
+        await self.first_hand.add(observations)
+        for observation in observations:
+            self.probations.note(observation)
+        for subject in dict.fromkeys(observation.subject for observation in observations):
+            record = await self.context.store.read(subject)
+            self.challenges.consider_observed(subject)
+            if false_votes := self.hearsay.judge(record):
+                self.feedback.report(record, false_votes)
+            self.watch.follow(subject)
+        self.publisher.wake()
+
+    async def forget(self, subject: str) -> int:
+        """Withdraw our own observations of a subject, and return how many there were."""
+        forgotten = await self.first_hand.forget(subject)
+        self.probations.forget(subject)
+        self.watch.forget(subject)
+        self.publisher.wake()
+        return forgotten
+
+    async def ask(self, question: Question) -> Report:
+        return await self.asking.ask(question)
+
+    async def rank(self, questions: Sequence[Question]) -> list[Report]:
+        """The best first: the trusted, the unknown, then the distrusted; among nodes, the refused last."""
+
+        def merit(report: Report) -> tuple[bool, int, float, float, float]:
+            kind, _, node = report.subject.partition(":")
+            heard = kind != "node" or not self.credibility.refuses(node)
+            credibility = self.credibility.of(node) if kind == "node" else 0.5
+            standing = ("distrust", "unknown", "trust").index(report.verdict)
+            return heard, standing, report.score, credibility, report.confidence
+
+        return sorted(await self.asking.ask_all(questions), key=merit, reverse=True)
+
+    async def blocklist(self, min_confidence: float | None = None) -> list[Blocked]:
+        await self.watch.settle()
+        context = self.context
+        rules, verdicts = list(self.rules.current()), dict(context.tables.verdicts.items())
+        threshold = context.settings.block_confidence if min_confidence is None else min_confidence
+        ranges: list[Blocked] = await context.offload(lambda: blocked_ranges(rules, verdicts, threshold))
+        return ranges
+
+    async def handle(self, peer: NodeId, message: Message) -> Message:
+        """Answer one request of an authenticated peer."""
+        handler, admission = self._handlers.get(type(message)), self._admission
+        if handler is None:
+            return Refusal("unsupported", "that message is not a request")
+        if self.credibility.refuses(peer):
+            return Refusal("distrusted", "your credibility here is below the threshold")
+        if not admission.enter_at_once(peer) and not await admission.queue(peer, self.credibility.of(peer)):
+            return Refusal("busy")
+        try:
+            return await handler(peer, message)
+        except StoreError:
+            return Refusal("busy", "this node cannot use its database")
+        finally:
+            admission.leave(peer)
+
+    async def _upkeep(self) -> None:
+        store, interval = self.context.store, self.context.settings.upkeep_interval
+        for experience in await store.experiences(max(0, store.revision - MAX_CANDIDATES), MAX_CANDIDATES):
+            self.challenges.consider_observed(experience.subject)
+        while self.context.settings.learn:
+            # The jitter keeps a challenge from being known by its time.
+            await asyncio.sleep(interval * self.context.rng.uniform(0.5, 1.5))
+            self.tnl.upkeep()
+            self.queries.fade_cooperation()
+            await self.challenges.upkeep()
+
+
+async def _kept_running(loop: Callable[[], Awaitable[None]]) -> None:
+    """A fault, such as a failing disk, must not end a behaviour for the life of the daemon."""
+    while True:
+        try:
+            return await loop()
+        except Exception:
+            log.exception("behaviour failed", behaviour=loop.__qualname__)
+            await asyncio.sleep(RESTART_PAUSE)

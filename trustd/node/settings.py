@@ -1,0 +1,97 @@
+"""A node's settings. Flags outrank the environment, which outranks `trustd.toml`."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from trustd.protocol import limits
+from trustd.protocol.errors import InvalidInputError
+from trustd.trust.evidence import HOUR, Unit
+from trustd.trust.pipeline import Model
+
+ENVIRONMENT_PREFIX = "TRUSTD_"
+
+Label = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*\Z", max_length=64)]
+Interval = Annotated[float, Meta(ge=0.05, le=365 * 24 * HOUR)]
+Depth = Annotated[int, Meta(ge=0, le=limits.MAX_HOPS)]
+Budget = Annotated[int, Meta(ge=1, le=limits.MAX_BUDGET)]
+
+
+class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    """docs/configuration.md explains each."""
+
+    network: Label = "trustd"
+    listen: str = "[::]:7411"
+    advertise: str | None = None
+    api: str = "127.0.0.1:7412"
+    bootstrap: tuple[str, ...] = ()
+    profile: Literal["standard", "edge"] = "standard"
+    min_links: Annotated[int, Meta(ge=0, le=64)] = 8
+    max_links: Annotated[int, Meta(ge=2, le=4096)] = 64
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "text", "json"] = "auto"
+
+    share: Literal["everyone", "tnl", "none"] = "everyone"
+    model: Model = "default"
+    character: Unit = 0.5
+    block_confidence: Unit = 0.2
+    max_tickets: Annotated[int, Meta(ge=1000)] = 1_000_000
+
+    query_timeout: Annotated[float, Meta(ge=0.1, le=limits.MAX_WAIT)] = 4.0
+    flood_depth: Depth = 4
+    flood_budget: Budget = 512
+    tnl_depth: Depth = 5
+    tnl_budget: Budget = 128
+    tnl_size: Annotated[int, Meta(ge=0, le=256)] = 10
+    upkeep_interval: Interval = 600.0
+    learn: bool = True
+    watch: bool = True
+    detect_rings: bool = True
+
+    vector_interval: Annotated[float, Meta(ge=0, le=1e9)] = 60.0
+    decay_unit: Interval = HOUR
+    cluster_beat: Annotated[float, Meta(ge=0.05, le=HOUR)] = 30.0
+    cluster_turn: Interval = 600.0
+
+
+_EDGE = {"min_links": 2, "max_links": 8, "upkeep_interval": 3 * HOUR, "max_tickets": 20_000}
+
+
+def load_settings(file: Path, environment: Mapping[str, str], flags: Mapping[str, object]) -> Settings:
+    """Flags that are None or empty were not given."""
+    given = {name: value for name, value in flags.items() if value is not None and value != ()}
+    sources = {str(file): _read(file), "the environment": _from(environment), "the flags": given}
+    merged: dict[str, object] = {}
+    for source, values in sources.items():
+        _convert(values, source)
+        merged |= values
+    return _convert(_EDGE | merged if merged.get("profile") == "edge" else merged, "the settings")
+
+
+def _read(file: Path) -> dict[str, object]:
+    try:
+        data = file.read_bytes()
+        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except FileNotFoundError:
+        return {}
+    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise InvalidInputError(f"cannot read {file}: {error}") from None
+
+
+def _from(environment: Mapping[str, str]) -> dict[str, object]:
+    values: dict[str, object] = {}
+    for name in Settings.__struct_fields__:
+        if text := environment.get(ENVIRONMENT_PREFIX + name.upper()):
+            values[name] = text.replace(",", " ").split() if name == "bootstrap" else text
+    return values
+
+
+def _convert(values: Mapping[str, object], source: str) -> Settings:
+    try:
+        return msgspec.convert(values, Settings, strict=False)
+    except msgspec.ValidationError as error:
+        raise InvalidInputError(f"bad setting in {source}: {str(error).replace('$.', '')}") from None

@@ -1,0 +1,61 @@
+"""Ways for behaviours to wait, and to ration what they do. All run on the loop's own clock."""
+
+import asyncio
+from collections.abc import Coroutine, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from trustd.protocol.lru import Lru
+
+Result = TypeVar("Result")
+
+MAX_ACCOUNTS = 4096
+
+
+def elapsed() -> float:
+    """Seconds on a clock that never jumps."""
+    return asyncio.get_running_loop().time()
+
+
+async def together(work: Sequence[Coroutine[Any, Any, Result]]) -> list[Result]:
+    """Run all at once; the results come in order. A single one needs no task."""
+    if len(work) == 1:
+        return [await work[0]]
+    return await asyncio.gather(*work)
+
+
+class Alarm:
+    """Wakes a background loop early."""
+
+    def __init__(self) -> None:
+        self._rung = asyncio.Event()
+
+    def ring(self) -> None:
+        self._rung.set()
+
+    async def wait(self, seconds: float) -> bool:
+        """True if it rang since the last wait, False if the time ran out."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._rung.wait()
+        rung = self._rung.is_set()
+        self._rung.clear()
+        return rung
+
+
+class Allowance:
+    """A token bucket for each account."""
+
+    def __init__(self, per_second: float, burst: float) -> None:
+        self._per_second = per_second
+        self._burst = burst
+        self._accounts: Lru[str, tuple[float, float]] = Lru(MAX_ACCOUNTS)
+
+    def take(self, account: str, wanted: int = 1) -> int:
+        """As much of `wanted` as the account has left."""
+        now = elapsed()
+        left, then = self._accounts.get(account, (self._burst, now))
+        left = min(self._burst, left + (now - then) * self._per_second)
+        granted = min(wanted, int(left))
+        self._accounts.put(account, (left - granted, now))
+        return granted
