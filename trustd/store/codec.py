@@ -17,13 +17,18 @@ encode = msgspec.msgpack.Encoder().encode
 
 class Codec(Generic[Value]):
     def __init__(self, kind: type[Value]) -> None:
-        self.decode = msgspec.msgpack.Decoder(kind).decode
+        self._decoder = msgspec.msgpack.Decoder(kind)
+
+    def decode(self, body: object) -> Value:
+        if not isinstance(body, bytes):
+            raise msgspec.DecodeError("expected a blob")
+        return self._decoder.decode(body)
 
     def encode(self, value: Value) -> bytes:
         """Refuses a value outside its type's ranges, which would look like damage when read back."""
         try:
             body = encode(value)
-            self.decode(body)
+            self._decoder.decode(body)
         except (ValueError, OverflowError, msgspec.MsgspecError) as error:
             raise InvalidInputError(f"this {type(value).__name__} cannot be stored: {error}") from None
         return body

@@ -76,6 +76,13 @@ class Home:
             except (FileNotFoundError, NotADirectoryError):
                 return False
 
+    def owns(self, path: Path) -> bool:
+        """Whether trustd keeps, or may come to keep, a file of this home at `path`."""
+        own = [self.settings_file, self.key_file, self.token_file, self._endpoint_file, self._lock_file]
+        database = os.path.realpath(self.database_file)
+        taken = [*map(os.path.realpath, own), database, f"{database}-wal", f"{database}-shm"]
+        return os.path.realpath(path) in taken
+
     def identity(self) -> "Identity":
         """The node's key, made on first use. Call it before the database is first opened."""
         if not os.path.lexists(self.key_file) and not os.path.lexists(self.database_file):

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from msgspec import Struct
+from msgspec import DecodeError, Struct
 
 from trustd.store.backlog import EventRow, Place
 from trustd.store.batches import VOTES_AT, add_up
@@ -51,8 +51,10 @@ class Reader:
         every_subject = "SELECT DISTINCT subject FROM votes UNION ALL SELECT subject FROM experiences"
         subjects = SubjectFilter(subject for (subject,) in self._database.execute(every_subject))
         [(revision,)] = self._rows("SELECT max(revision) FROM experiences")
-        [(last_event,)] = self._rows("SELECT last_event FROM counters")
-        return Opening(entries, subjects, revision or 0, last_event)
+        counters = self._rows("SELECT last_event FROM counters")
+        if len(counters) != 1:
+            raise DecodeError("expected one row of counters")
+        return Opening(entries, subjects, revision or 0, counters[0][0])
 
     def record(self, subject: str) -> Record:
         own = self._rows("SELECT body FROM experiences WHERE subject = ?", subject)

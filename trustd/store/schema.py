@@ -19,7 +19,8 @@ from trustd.store.files import drafting
 
 APPLICATION_ID = int.from_bytes(b"trsd")
 MAX_BUSY_WAIT = 2.0
-MAX_IDLE_WAL_BYTES = 8 * 1024 * 1024
+MAX_IDLE_WAL_BYTES = 16 * 1024 * 1024
+_PAGE_BYTES = 4096
 _PAGE_CACHE_KIB = 1024
 
 Migration = Sequence[str]
@@ -34,7 +35,7 @@ MIGRATIONS: Sequence[Migration] = (
             subject TEXT PRIMARY KEY, revision INTEGER NOT NULL, known INTEGER NOT NULL, body BLOB NOT NULL
         ) WITHOUT ROWID""",
         "CREATE INDEX experiences_by_revision ON experiences (revision)",
-        "CREATE TABLE proofs (id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE, body BLOB NOT NULL)",
+        "CREATE TABLE proofs (id INTEGER PRIMARY KEY, name BLOB NOT NULL UNIQUE, body BLOB NOT NULL)",
         """CREATE TABLE votes (
             id INTEGER PRIMARY KEY, subject TEXT NOT NULL, author TEXT NOT NULL, seen REAL NOT NULL,
             ticket BLOB NOT NULL, notes BLOB NOT NULL, proof INTEGER, UNIQUE (subject, author))""",
@@ -60,6 +61,7 @@ _WRITER_PRAGMAS = (
     "synchronous = FULL",
     "fullfsync = ON",
     "secure_delete = ON",
+    f"wal_autocheckpoint = {MAX_IDLE_WAL_BYTES // _PAGE_BYTES}",
     f"journal_size_limit = {MAX_IDLE_WAL_BYTES}",
 )
 # SQLite says FULL only for ENOSPC; a quota or a file size limit is a failed write.
@@ -90,21 +92,21 @@ def check(path: Path, migrations: Sequence[Migration] = MIGRATIONS, *, thorough:
 
     `thorough` also compares each index with its table.
     """
-    with explaining(path):
-        with closing(connect(path, "mode=ro" if has_log(path) else "immutable=1")) as database:
-            if _pragma(database, "application_id") != APPLICATION_ID:
-                raise StoreError(f"{path} is not a trustd database: move it away, or use another --home")
-            version = _pragma(database, "user_version")
-            if version > len(migrations):
-                raise StoreError(
-                    f"{path} has format {version}, from a newer trustd; this one reads up to "
-                    f"{len(migrations)}: upgrade trustd"
-                )
-            (finding,) = database.execute(
-                f"PRAGMA {'integrity' if thorough else 'quick'}_check(1)"
-            ).fetchone()
-            if finding != "ok":
-                raise damaged(path, finding.splitlines()[-1])
+    with (
+        explaining(path),
+        closing(connect(path, "mode=ro" if has_log(path) else "immutable=1")) as database,
+    ):
+        if _pragma(database, "application_id") != APPLICATION_ID:
+            raise StoreError(f"{path} is not a trustd database: move it away, or use another --home")
+        version = _pragma(database, "user_version")
+        if version > len(migrations):
+            raise StoreError(
+                f"{path} has format {version}, from a newer trustd; this one reads up to "
+                f"{len(migrations)}: upgrade trustd"
+            )
+        (finding,) = database.execute(f"PRAGMA {'integrity' if thorough else 'quick'}_check(1)").fetchone()
+        if finding != "ok":
+            raise damaged(path, finding.splitlines()[-1])
 
 
 def connect(path: Path, access: Literal["mode=ro", "mode=rw", "immutable=1"]) -> sqlite3.Connection:
@@ -130,7 +132,7 @@ def transaction(database: sqlite3.Connection) -> Iterator[None]:
 
 
 @contextmanager
-def explaining(path: Path) -> Iterator[None]:
+def explaining(path: Path, writing_to: Path | None = None) -> Iterator[None]:
     """Turn whatever can go wrong with a database into a StoreError that says what to do."""
     try:
         with trying_to(f"use {path}"):
@@ -141,7 +143,7 @@ def explaining(path: Path) -> Iterator[None]:
         code = getattr(error, "sqlite_errorcode", 0)
         if code in _NO_ROOM:
             raise DiskFullError(
-                f"cannot write to {path}: the disk is full or takes no more ({error}); free some space"
+                f"cannot write to {writing_to or path}: the disk is full or refuses writes ({error})"
             ) from None
         if code & _PRIMARY_CODE in _DAMAGE:
             raise damaged(path, str(error)) from None

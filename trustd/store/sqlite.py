@@ -6,12 +6,10 @@ been seen, nothing more is written.
 """
 
 import asyncio
-from collections.abc import Callable, Coroutine, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
 
 import structlog
 
@@ -24,8 +22,8 @@ from trustd.store.interface import Tables, Totals
 from trustd.store.lvr import Record
 from trustd.store.reader import Opening, Reader, Unwritten
 from trustd.store.rows import Event, Experience, Observation, Vote
-from trustd.store.schema import explaining
 from trustd.store.tables import Table
+from trustd.store.threads import DatabaseThread, Result, to_its_end, write_whole
 from trustd.store.writer import Writer
 
 MAX_BACKLOG_BYTES = 16 * 1024 * 1024
@@ -33,45 +31,14 @@ FLUSH_BYTES = 1024 * 1024
 FLUSH_DELAY = 0.5
 RETRY_DELAY = 2.0
 
-Result = TypeVar("Result")
-
 log = structlog.get_logger()
-
-
-class _Thread:
-    """Runs the calls on one connection, in order."""
-
-    def __init__(self, path: Path, name: str) -> None:
-        self._path = path
-        self._executor = ThreadPoolExecutor(1, name)
-        self._stopped = False
-        self.damage: str | None = None
-
-    def run(self, call: Callable[..., Result], *arguments: object) -> asyncio.Future[Result]:
-        if self._stopped:
-            raise StoreError(f"the database {self._path} is closed")
-        return asyncio.get_running_loop().run_in_executor(self._executor, self._explain, call, arguments)
-
-    async def stop(self, close: Callable[[], None] | None) -> None:
-        closed = self.run(close or (lambda: None))
-        self._stopped = True
-        self._executor.shutdown(wait=False)
-        await closed
-
-    def _explain(self, call: Callable[..., Result], arguments: Sequence[object]) -> Result:
-        try:
-            with explaining(self._path):
-                return call(*arguments)
-        except DamagedError as error:
-            self.damage = str(error)
-            raise
 
 
 class SqliteStore:
     """Made by `open`, by whoever holds the home's lock."""
 
     def __init__(
-        self, writing: _Thread, writer: Writer, reading: _Thread, reader: Reader, found: Opening
+        self, writing: DatabaseThread, writer: Writer, reading: DatabaseThread, reader: Reader, found: Opening
     ) -> None:
         self._writing, self._writer = writing, writer
         self._reading, self._reader = reading, reader
@@ -95,7 +62,7 @@ class SqliteStore:
         """Create the database, or check and migrate it. Raises StoreError, leaving the file as it was."""
         opening = asyncio.create_task(cls._open(path, max_votes), name="open the store")
         try:
-            return await _to_its_end(opening)
+            return await to_its_end(opening)
         except asyncio.CancelledError:
             if opening.done() and not opening.cancelled() and opening.exception() is None:
                 await opening.result().close()
@@ -103,7 +70,7 @@ class SqliteStore:
 
     @classmethod
     async def _open(cls, path: Path, max_votes: int) -> "SqliteStore":
-        writing, reading = _Thread(path, "store-writer"), _Thread(path, "store-reader")
+        writing, reading = DatabaseThread(path, "store-writer"), DatabaseThread(path, "store-reader")
         writer = reader = None
         try:
             writer = await writing.run(Writer, path, max_votes)
@@ -117,7 +84,7 @@ class SqliteStore:
     async def close(self) -> None:
         """Write what is left, if there is room. Later changes are not stored."""
         self._closing = self._closing or asyncio.create_task(self._close(), name="close the store")
-        await _to_its_end(self._closing)
+        await to_its_end(self._closing)
 
     @property
     def trouble(self) -> str | None:
@@ -129,12 +96,12 @@ class SqliteStore:
 
     async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
         experiences = tuple(experiences)
-        await _whole(
+        await write_whole(
             self._confirm(partial(self._writer.record, tuple(observations), experiences), experiences)
         )
 
     async def forget(self, experience: Experience) -> None:
-        await _whole(self._confirm(partial(self._writer.forget, experience), [experience]))
+        await write_whole(self._confirm(partial(self._writer.forget, experience), [experience]))
 
     async def observations_of(self, subject: str) -> list[Observation]:
         return await self._reading.run(self._reader.observations_of, subject)
@@ -171,7 +138,7 @@ class SqliteStore:
         return await self._reading.run(self._reader.totals, self._unwritten())
 
     async def sync(self) -> None:
-        await _whole(self._flush())
+        await write_whole(self._flush())
 
     def _unwritten(self) -> Unwritten:
         return self._flushing.by_place() | self._waiting.by_place()
@@ -284,18 +251,3 @@ class SqliteStore:
             ends = [(self._reading, self._reader.close), (self._writing, self._writer.close)]
             for thread, close in reversed(ends) if self._damage() else ends:
                 await thread.stop(close)
-
-
-async def _whole(write: Coroutine[Any, Any, None]) -> None:
-    await _to_its_end(asyncio.create_task(write, name="write to the store"))
-
-
-async def _to_its_end(task: asyncio.Task[Result]) -> Result:
-    """A thread cannot be interrupted, so a cancelled caller first waits until memory and disk agree."""
-    try:
-        return await asyncio.shield(task)
-    except asyncio.CancelledError:
-        await asyncio.wait([task])
-        if not task.cancelled():
-            task.exception()
-        raise

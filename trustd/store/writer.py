@@ -19,8 +19,9 @@ from trustd.store.tables import TableChanges
 MAX_EVICTED_AT_ONCE = 20_000
 
 _DELETE_VOTES = f"DELETE FROM votes WHERE id IN (SELECT id {VOTES_AT})"
-_INSERT_VOTES = """INSERT INTO votes (subject, author, seen, ticket, notes, proof)
-    SELECT column1, column2, column3, column4, column5, (SELECT id FROM proofs WHERE digest = column6)
+# OR FAIL spares SQLite a journal for the statement; a failure rolls back the whole transaction anyway.
+_INSERT_VOTES = """INSERT OR FAIL INTO votes (subject, author, seen, ticket, notes, proof)
+    SELECT column1, column2, column3, column4, column5, (SELECT id FROM proofs WHERE name = column6)
     FROM (VALUES {})"""
 _COUNT_KNOWN = "SELECT sum(known) FROM (VALUES {}) CROSS JOIN experiences ON subject = column1"
 _UPSERT_ENTRIES = """INSERT INTO entries (name, key, body) VALUES {}
@@ -128,19 +129,20 @@ class Writer:
     def _change_votes(self, changes: dict[Place, Vote | None]) -> None:
         # Old votes go first, since the last vote under a proof takes the proof with it.
         deleted = change(self._database, _DELETE_VOTES, list(changes))
-        digests: dict[Signed, bytes] = {}
+        proofs: dict[bytes, Signed] = {}
         rows = []
         for (subject, author), vote in changes.items():
             if vote is None:
                 continue
-            digest = None
-            if vote.proof is not None and (digest := digests.get(vote.proof)) is None:
-                digest = digests[vote.proof] = vote.proof.digest()
-            rows.append((subject, author, vote.seen, encode(vote.ticket.signed), encode_notes(vote), digest))
+            name = None
+            if vote.proof is not None:
+                name = _name_of(vote.proof, vote.seen)
+                proofs[name] = vote.proof
+            rows.append((subject, author, vote.seen, encode(vote.ticket.signed), encode_notes(vote), name))
             if vote.seen < self._only_friends_before and author not in self._friends:
                 self._only_friends_before = vote.seen
-        proofs = [(digest, encode(proof)) for proof, digest in digests.items()]
-        change(self._database, "INSERT OR IGNORE INTO proofs (digest, body) VALUES {}", proofs)
+        proof_rows = [(name, encode(proof)) for name, proof in proofs.items()]
+        change(self._database, "INSERT OR IGNORE INTO proofs (name, body) VALUES {}", proof_rows)
         change(self._database, _INSERT_VOTES, rows)
         self._count(tickets=len(rows) - deleted)
 
@@ -167,3 +169,8 @@ class Writer:
                     if len(found) == count:
                         break
         return found
+
+
+def _name_of(proof: Signed, seen: float) -> bytes:
+    """Votes under one proof arrive together. With that second first, new names share a page of the index."""
+    return int(seen).to_bytes(8, signed=True) + proof.digest()

@@ -1,0 +1,169 @@
+"""A node in one file: a gzipped tar of its key, token, settings and a snapshot of its database.
+
+Both directions gather the files in a private scratch folder and verify them there. An archive's member
+names are only ever compared, never used as paths.
+"""
+
+import gzip
+import os
+import shutil
+import tarfile
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from trustd.crypto.identity import NodeId
+from trustd.store import schema
+from trustd.store.errors import DiskFullError, StoreError, trying_to
+from trustd.store.files import PRIVATE_FILE, drafting, sync_to_disk
+from trustd.store.home import Home
+
+MAX_TEXT_MEMBER_BYTES = 1024 * 1024
+_CHUNK_BYTES = 1024 * 1024
+# Signatures do not shrink, so harder work gains little.
+_COMPRESSION_LEVEL = 1
+
+
+def back_up(home: Home, archive: Path, *, overwrite: bool = False) -> NodeId:
+    """Works on a running node too, and does not hold it up."""
+    home.read_identity()
+    target = Path(os.path.realpath(archive))
+    with trying_to(f"back up to {archive}"):
+        _check_target(home, target, overwrite)
+        with _scratch_in(target.parent) as copy:
+            for source, duplicate in zip(_files_of(home), _files_of(copy), strict=True):
+                if source.exists():
+                    (_snapshot if source == home.database_file else shutil.copyfile)(source, duplicate)
+            node = _verify(copy, shown_as=f"{home.path}{os.sep}")
+            with drafting(target, replace=overwrite) as draft:
+                _pack(copy, draft)
+    return node
+
+
+def restore(archive: Path, home: Home) -> tuple[NodeId, list[Path]]:
+    """Returns the node's ID, and the settings or token that the home had already, and keeps."""
+    with trying_to(f"restore {archive} to {home.path}"):
+        if not home.in_use():
+            _check_vacant(home)
+        nearest = next(folder for folder in (home.path, *home.path.parents) if folder.is_dir())
+        with _scratch_in(nearest) as copy:
+            try:
+                _unpack(archive, copy)
+                node = _verify(copy, shown_as="")
+            except DiskFullError:
+                raise
+            except StoreError as error:
+                raise StoreError(f"{archive} cannot be restored: {error}") from None
+            with home.lock():
+                _check_vacant(home)
+                return node, _move_in(copy, home)
+
+
+def _files_of(home: Home) -> list[Path]:
+    """The key is last: a restore that is cut short leaves a home that refuses to start, not half a node."""
+    return [home.database_file, home.settings_file, home.token_file, home.key_file]
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Home]:
+    with TemporaryDirectory(prefix=".trustd-", suffix=".draft", dir=folder) as scratch:
+        yield Home(Path(scratch).absolute())
+
+
+def _check_target(home: Home, target: Path, overwrite: bool) -> None:
+    if home.owns(target):
+        raise StoreError(f"{target} is one of the node's own files: name another")
+    if target.exists() and not target.is_file():
+        raise StoreError(f"{target} is not an ordinary file: name another")
+    if target.exists() and not overwrite:
+        raise StoreError(f"{target} exists: name another file, or overwrite it with --force")
+
+
+def _check_vacant(home: Home) -> None:
+    if (
+        os.path.lexists(home.key_file)
+        or os.path.lexists(home.database_file)
+        or schema.has_log(home.database_file)
+    ):
+        raise StoreError(f"{home.path} already holds a node: move that folder away, or use another --home")
+
+
+def _snapshot(source: Path, duplicate: Path) -> None:
+    duplicate.touch(PRIVATE_FILE)
+    with (
+        schema.explaining(source, writing_to=duplicate.parent.parent),
+        closing(schema.connect(source, "mode=ro")) as live,
+        closing(schema.connect(duplicate, "mode=rw")) as copy,
+    ):
+        copy.execute("PRAGMA synchronous = OFF")
+        live.backup(copy)
+
+
+def _verify(copy: Home, shown_as: str) -> NodeId:
+    """Errors name the files by `shown_as`, since the user never sees the scratch folder."""
+    try:
+        if copy.database_file.exists():
+            schema.check(copy.database_file, thorough=True)
+        if copy.token_file.exists():
+            copy.read_api_token()
+        return copy.read_identity().id
+    except StoreError as error:
+        raise type(error)(str(error).replace(f"{copy.path}{os.sep}", shown_as)) from None
+
+
+def _pack(copy: Home, archive: Path) -> None:
+    with (
+        archive.open("wb") as file,
+        gzip.GzipFile("", "wb", _COMPRESSION_LEVEL, file) as stream,
+        tarfile.open(fileobj=stream, mode="w") as tar,
+    ):
+        for path in filter(Path.exists, _files_of(copy)):
+            member, status = tarfile.TarInfo(path.name), path.stat()
+            member.size, member.mtime, member.mode = status.st_size, int(status.st_mtime), PRIVATE_FILE
+            with path.open("rb") as content:
+                tar.addfile(member, content)
+
+
+def _unpack(archive: Path, copy: Home) -> None:
+    try:
+        with gzip.open(archive) as stream, tarfile.open(fileobj=stream, mode="r|") as tar:
+            for member in tar:
+                path = _place_for(member, copy)
+                content = tar.extractfile(member)
+                assert content is not None, "an ordinary file has content"
+                path.touch(PRIVATE_FILE)
+                with path.open("wb") as file:
+                    shutil.copyfileobj(content, file, _CHUNK_BYTES)
+            while stream.read(_CHUNK_BYTES):  # The checksum is at the very end.
+                pass
+    except (tarfile.TarError, gzip.BadGzipFile, zlib.error, EOFError, ValueError, RecursionError) as error:
+        raise StoreError(f"it is damaged, or not a trustd backup ({error})") from None
+    if not copy.key_file.exists():
+        raise StoreError(f"it holds no {copy.key_file.name}")
+
+
+def _place_for(member: tarfile.TarInfo, copy: Home) -> Path:
+    path = next((path for path in _files_of(copy) if path.name == member.name), None)
+    if path is None or not member.isreg() or member.issparse():
+        raise StoreError(f"it holds {member.name[:80]!r}, which is not a file of a trustd backup")
+    if path.exists():
+        raise StoreError(f"it holds {path.name} twice")
+    if path != copy.database_file and member.size > MAX_TEXT_MEMBER_BYTES:
+        raise StoreError(f"its {path.name} is longer than {MAX_TEXT_MEMBER_BYTES} bytes")
+    if member.size > shutil.disk_usage(copy.path).free:
+        raise DiskFullError(f"the disk has no room for the backup's {path.name} of {member.size} bytes")
+    return path
+
+
+def _move_in(copy: Home, home: Home) -> list[Path]:
+    kept = []
+    for source, target in zip(_files_of(copy), _files_of(home), strict=True):
+        if os.path.lexists(target):
+            kept.append(target)
+        elif source.exists():
+            sync_to_disk(source)
+            source.rename(target)
+            sync_to_disk(home.path)
+    return kept
