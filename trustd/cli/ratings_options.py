@@ -34,7 +34,7 @@ class Scale(click.ParamType[tuple[float, float]]):
 SCALE = Scale()
 _FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
 _COLUMNS = ("rater", "subject", "value", "time", "item")
-_FLAG_NAMES = ("scale", *(f"{role}_column" for role in _COLUMNS), "date_order", "encoding")
+_FLAG_NAMES = ("scale", *(f"{role}_column" for role in _COLUMNS), "date_order", "time_unit", "encoding")
 scale_option = click.option(
     "--scale", type=SCALE, help="The worst and best possible rating, unless they are 0 and 1."
 )
@@ -46,6 +46,9 @@ _FLAGS: list[Decorator] = [
     ),
     click.option(
         "--date-order", type=click.Choice(["dmy", "mdy"]), help="Whether 01/02/2024 has day or month first."
+    ),
+    click.option(
+        "--time-unit", type=click.Choice(["s", "ms", "spreadsheet"]), help="What a numeric time counts."
     ),
     click.option("--encoding", metavar="NAME", help="The file's encoding, if not Unicode or Windows-1252."),
 ]

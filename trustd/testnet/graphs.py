@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from random import Random
 
-from trustd.testnet.ratings.columns import column_key
 from trustd.testnet.ratings.rating import RatingsError, quoted
+from trustd.testnet.ratings.roles import column_key
 from trustd.testnet.ratings.rows import Row, split_rows
 from trustd.testnet.ratings.text import read_text
 

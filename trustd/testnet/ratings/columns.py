@@ -6,20 +6,13 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from trustd.testnet.ratings.rating import RatingsError, ReadOptions, quoted
+from trustd.testnet.ratings.roles import COLUMN_NAMES, column_key
 from trustd.testnet.ratings.rows import Row
 from trustd.testnet.ratings.times import is_clock, is_date
 from trustd.testnet.ratings.values import is_value, parse_number
 
 NO_COLUMN = "none"
-# A role's own name wins over the others, so an export may carry extra columns such as "source".
-_NAMES = {
-    "rater": ("rater", "source", "from", "src", "truster", "trustor", "reviewer", "fromnode"),
-    "subject": ("subject", "target", "to", "dst", "trustee", "ratee", "tonode"),
-    "value": ("value", "rating", "weight", "score", "sign", "stars"),
-    "time": ("time", "timestamp", "date", "datetime", "ts", "createdat", "when"),
-    "item": ("item",),
-}
-_PUNCTUATION = re.compile(r"\(.*|\[.*|[\W_]")
+_SEPARATOR = re.compile(r"[,;|\t]")
 _POSITION = re.compile(r"[1-9][0-9]{0,3}")
 _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
 
@@ -46,19 +39,24 @@ def find_layout(head: Sequence[Row], options: ReadOptions) -> Layout:
         if not above.comment and len(above.fields) == len(row.fields) and _has_value(above, positions):
             raise RatingsError(f"line {above.line}: a rating above the header, which is on line {row.line}")
     first = next((each for each in head[header + 1 :] if not each.comment), None)
+    width = len(row.fields)
+    if first and _clock_spills(first, positions, width):
+        return Layout({**positions, "clock": width}, header + 1, width + 1, row.fields)
     if first and "time" not in chosen:
         _settle_time(row, first, positions)
-    return Layout(positions, header + 1, len(row.fields), row.fields)
+    return Layout(positions, header + 1, width, row.fields)
+
+
+def _clock_spills(first: Row, positions: dict[str, int], width: int) -> bool:
+    """Between spaces, a last column of dates with a time of day makes one more field."""
+    return (
+        len(first.fields) == width + 1 and positions.get("time") == width - 1 and is_clock(first.fields[-1])
+    )
 
 
 def _chosen_columns(options: ReadOptions) -> dict[str, str]:
-    chosen = {role: getattr(options, f"{role}_column") for role in _NAMES}
+    chosen = {role: getattr(options, f"{role}_column") for role in COLUMN_NAMES}
     return {role: column for role, column in chosen.items() if column is not None}
-
-
-def column_key(name: str) -> str:
-    """One spelling for "Rater ID", "rater_id" and "RATER"; a unit in brackets is no part of it."""
-    return _PUNCTUATION.sub("", name.casefold()).removesuffix("id")
 
 
 def _matches(fields: Sequence[str], chosen: dict[str, str]) -> dict[str, list[int]]:
@@ -69,7 +67,7 @@ def _matches(fields: Sequence[str], chosen: dict[str, str]) -> dict[str, list[in
         matches[role] = [int(column) - 1] if _POSITION.fullmatch(column) else named
     taken = {at for found in matches.values() for at in found}
     keys = {at: column_key(field) for at, field in enumerate(fields) if at not in taken}
-    for role, names in _NAMES.items():
+    for role, names in COLUMN_NAMES.items():
         if role not in chosen:
             own = [at for at in keys if fields[at].casefold() == role]
             matches[role] = own or [at for at, key in keys.items() if key in names]
@@ -100,7 +98,7 @@ def _find_header(head: Sequence[Row], chosen: dict[str, str], needed: set[str]) 
 def _header_positions(header: Row, chosen: dict[str, str], needed: set[str]) -> dict[str, int]:
     positions = {}
     matches = _matches(header.fields, chosen)
-    for role in _NAMES:
+    for role in COLUMN_NAMES:
         found = matches[role]
         if role not in needed and chosen.get(role) == NO_COLUMN:
             continue
@@ -163,7 +161,7 @@ def _without_header(head: Sequence[Row], chosen: dict[str, str], needed: set[str
             "known header; name the columns with --rater-column, --subject-column and --value-column"
         )
     width = len(first.fields)
-    if width == len(order) + 1 and is_clock(first.fields[-1]) and positions.get("time") == width - 2:
+    if _clock_spills(first, positions, len(order)):
         positions["clock"] = width - 1
     elif width > len(order) and not chosen:
         raise RatingsError(
@@ -174,7 +172,9 @@ def _without_header(head: Sequence[Row], chosen: dict[str, str], needed: set[str
 
 
 def _is_title(row: Row) -> bool:
-    return len(row.fields) == 1 and not is_value(row.fields[0])
+    """One field, which is not a rating written with another separator."""
+    parts = _SEPARATOR.split(row.fields[0])
+    return len(row.fields) == 1 and not (len(parts) > 2 and is_value(parts[2].strip()))
 
 
 def _lacks_rater(first: Row, chosen: dict[str, str]) -> bool:

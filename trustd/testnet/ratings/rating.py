@@ -34,6 +34,7 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
     time_column: str | None = None
     item_column: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+    time_unit: Literal["s", "ms", "spreadsheet"] | None = None
     encoding: str | None = None
     # Accept a file with no rater column; its ratings have the rater "".
     rater_optional: bool = False

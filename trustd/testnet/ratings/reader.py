@@ -79,6 +79,8 @@ def _ratings(rows: Iterable[tuple[int, list[str]]], layout: Layout, options: Rea
         items.append(names.setdefault(fields[item], fields[item]) or None)
         written_times.append(f"{fields[time]} {fields[clock]}" if fields[clock] else fields[time])
         lines.append(line)
+    if not lines:
+        raise RatingsError("no ratings under the header")
     timed = any(written_times)
-    times = parse_times(written_times, lines, options.date_order) if timed else map(float, range(len(lines)))
+    times = parse_times(written_times, lines, options) if timed else map(float, range(len(lines)))
     return [Rating(*row, timed) for row in zip(raters, subjects, values, times, items, strict=True)]

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from trustd.testnet.ratings.rating import RatingsError, quoted
+from trustd.testnet.ratings.roles import is_usual_header
 from trustd.testnet.ratings.text import lines
 from trustd.testnet.ratings.values import is_value
 
@@ -15,8 +16,8 @@ MAX_JSON_KEYS = 256
 _SAMPLE_LINES = 100
 _COMMENT_MARKS = ("#", "%")
 _SPACE = " "
-_JSON_OBJECT = re.compile(r'\s*\{\s*"')
-_JSON_ARRAY = re.compile(r'[\s\ufeff]*\[\s*(\{|\[|")')
+_JSON_OBJECT = re.compile(r'\s*\{\s*"[^"]*"\s*:')
+_JSON_ARRAY = re.compile(r'[\s\ufeff]*\[\s*[{\["]')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 # Numbers stay as written, since they may be names.
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
@@ -34,10 +35,10 @@ def split_rows(text: str, width: int) -> Iterator[Row]:
     """The rows that are not blank, of a table expected to be at least `width` fields wide."""
     content = (line for line in lines(text) if line.strip() and not _is_comment(line))
     sample = list(islice(content, _SAMPLE_LINES))
-    if sample and _JSON_OBJECT.match(sample[0]):
-        return iter(_json_rows(text))
     if _JSON_ARRAY.match(text):
         raise RatingsError("line 1: a JSON array; write one object a line, as `jq -c '.[]'` does")
+    if any(map(_JSON_OBJECT.match, sample[:2])):
+        return iter(_json_rows(text))
     delimiter = _detect_delimiter(sample or list(islice(lines(text), _SAMPLE_LINES)), width)
     return _spaced_rows(text) if delimiter == _SPACE else _delimited_rows(text, delimiter, width)
 
@@ -58,6 +59,8 @@ def _detect_delimiter(sample: list[str], width: int) -> str:
 def _fit(sample: list[str], delimiter: str, width: int) -> int:
     """How much like a table the lines look when split so. Coarse, so that the likelier delimiter wins."""
     rows = [_split_line(line, delimiter) for line in sample]
+    if any(map(is_usual_header, rows)):
+        return 4
     wide = [len(row) >= width for row in rows]
     valued = [len(row) >= width and any(map(is_value, row)) for row in rows]
     split = [len(row) > 1 for row in rows]
@@ -116,7 +119,7 @@ def _delimited_rows(text: str, delimiter: str, width: int) -> Iterator[Row]:
 def _starts_with_name(line: str, delimiter: str, width: int) -> bool:
     """Whether this is a row such as "#general,bob,1", which must not be lost as a comment."""
     fields = _split_line(line, delimiter)
-    return not line.lstrip()[1:2].isspace() and len(fields) >= width and any(map(is_value, fields[1:]))
+    return line.lstrip()[1:2] != " " and len(fields) >= width and any(map(is_value, fields[1:]))
 
 
 def _quoted_fields(number: int, line: str, rest: Iterator[tuple[int, str]], delimiter: str) -> list[str]:
@@ -153,6 +156,8 @@ def _json_rows(text: str) -> list[Row]:
         if len(positions) > MAX_JSON_KEYS:
             raise RatingsError(f"line {number}: more than {MAX_JSON_KEYS} different keys")
         rows.append(Row(number, _trim([cells.get(key, "") for key in positions])))
+    if all(map(is_value, positions)):
+        raise RatingsError(f"line {rows[0].line}: the keys must be names, such as rater, subject and value")
     return [Row(rows[0].line, list(positions)), *rows]
 
 

@@ -4,13 +4,16 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone
 
-from trustd.testnet.ratings.rating import RatingsError, quoted
+from trustd.testnet.ratings.rating import RatingsError, ReadOptions, quoted
 from trustd.testnet.ratings.values import parse_number
 
 # As seconds this is the year 5138; as milliseconds, 1973.
 MAX_UNIX_SECONDS = 1e11
 MAX_DATE_CHARS = 80
 _UNITS_PER_SECOND = (1, 1e3, 1e6, 1e9)
+_DAY_SECONDS = 86_400
+# Spreadsheets count days from 30 December 1899.
+_SPREADSHEET_1970, _SPREADSHEET_2000, _SPREADSHEET_2050 = 25_569, 36_526, 54_789
 _FIRST_YEAR = 1969  # of two-digit years, as in POSIX
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -36,11 +39,19 @@ def is_date(text: str) -> bool:
     return any(_parse_date(text, day_first) is not None for day_first in (True, False))
 
 
-def parse_times(texts: Sequence[str], lines: Sequence[int], date_order: str | None) -> list[float]:
-    if all(map(_COMPACT.fullmatch, texts)):
+def parse_times(texts: Sequence[str], lines: Sequence[int], options: ReadOptions) -> list[float]:
+    unit = options.time_unit
+    if unit is None and all(
+        _SPREADSHEET_2000 <= (parse_number(text) or 0) < _SPREADSHEET_2050 for text in texts
+    ):
+        raise RatingsError(
+            f"line {lines[0]}: the time {quoted(texts[0])} may be a spreadsheet's day number; "
+            "pass --time-unit=spreadsheet or --time-unit=s"
+        )
+    if unit is None and all(map(_COMPACT.fullmatch, texts)):
         texts = [f"{text[:8]}T{text[8:] or '00'}" for text in texts]
-    day_first = date_order == "dmy" if date_order else _infer_day_first(texts, lines)
-    return [_parse_time(text, line, day_first) for text, line in zip(texts, lines, strict=True)]
+    day_first = options.date_order == "dmy" if options.date_order else _infer_day_first(texts, lines)
+    return [_parse_time(text, line, day_first, unit) for text, line in zip(texts, lines, strict=True)]
 
 
 def _infer_day_first(texts: Sequence[str], lines: Sequence[int]) -> bool:
@@ -65,23 +76,29 @@ def _infer_day_first(texts: Sequence[str], lines: Sequence[int]) -> bool:
     return True in proofs
 
 
-def _parse_time(text: str, line: int, day_first: bool) -> float:
+def _parse_time(text: str, line: int, day_first: bool, unit: str | None) -> float:
     number = parse_number(text)
-    if number is None:
-        seconds = _parse_date(text, day_first)
-        if seconds is not None:
-            return seconds
-        if is_date(text):
-            raise RatingsError(f"line {line}: the date {quoted(text)} does not fit --date-order")
-    else:
-        for units in _UNITS_PER_SECOND:
-            if abs(number) < MAX_UNIX_SECONDS * units:
-                return number / units
+    seconds = _parse_date(text, day_first) if number is None else _seconds(number, unit)
+    if seconds is not None and abs(seconds) < MAX_UNIX_SECONDS:
+        return seconds
+    if seconds is None and is_date(text):
+        raise RatingsError(f"line {line}: the date {quoted(text)} does not fit --date-order")
     cause = f"{quoted(text)} is not a Unix time or a date like 2024-03-25 14:30" if text else "no time"
     raise RatingsError(
         f"line {line}: {cause}; name another column with --time-column, "
         "or go by the order of the rows with --time-column=none"
     )
+
+
+def _seconds(number: float, unit: str | None) -> float:
+    if unit == "spreadsheet":
+        return round((number - _SPREADSHEET_1970) * _DAY_SECONDS, 3)
+    if unit is not None:
+        return number / 1000 if unit == "ms" else number
+    for units in _UNITS_PER_SECOND:
+        if abs(number) < MAX_UNIX_SECONDS * units:
+            return number / units
+    return number
 
 
 def _parse_date(text: str, day_first: bool) -> float | None:
