@@ -174,8 +174,8 @@ async def test_a_shared_proof_is_stored_once_and_goes_with_its_last_vote(open_st
 
 async def test_forgotten_observations_are_in_no_file(open_store, path):
     store, rng = await open_store(), Random(1)
-    marks = {f"user:{number}": 1e9 + rng.random() for number in range(12)}
-    subjects = rng.choices(list(marks), k=3000)
+    marks = {f"user:{number}" + "x" * rng.randrange(60): 1e9 + rng.random() for number in range(30)}
+    subjects = rng.choices(list(marks), k=6000)
     await store.record([Observation(each, 1.0, marks[each]) for each in subjects], [])
     for revision, (subject, time) in enumerate(marks.items(), 1):
         mark = struct.pack(">d", time)

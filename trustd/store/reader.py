@@ -66,7 +66,7 @@ class Reader:
         return [OBSERVATION.decode(body) for (body,) in rows]
 
     def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
-        query = "SELECT id, body FROM observations WHERE id > ? ORDER BY id LIMIT ?"
+        query = "SELECT id, body FROM observations WHERE id > ? AND body != x'' ORDER BY id LIMIT ?"
         return [(at, OBSERVATION.decode(body)) for at, body in self._rows(query, _fit(after), _fit(limit))]
 
     def experiences(self, after: int, limit: int) -> list[Experience]:

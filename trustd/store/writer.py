@@ -23,6 +23,8 @@ _DELETE_VOTES = f"DELETE FROM votes WHERE id IN (SELECT id {VOTES_AT})"
 _INSERT_VOTES = """INSERT OR FAIL INTO votes (subject, author, seen, ticket, notes, proof)
     SELECT column1, column2, column3, column4, column5, (SELECT id FROM proofs WHERE name = column6)
     FROM (VALUES {})"""
+# DELETE would move neighbouring rows between pages, and secure_delete misses the copies that this leaves.
+_ERASE_OBSERVATIONS = "UPDATE observations SET subject = '', time = 0, body = x'' WHERE subject = ?"
 _COUNT_KNOWN = "SELECT sum(known) FROM (VALUES {}) CROSS JOIN experiences ON subject = column1"
 _UPSERT_ENTRIES = """INSERT INTO entries (name, key, body) VALUES {}
     ON CONFLICT (name, key) DO UPDATE SET body = excluded.body"""
@@ -53,10 +55,8 @@ class Writer:
 
     def forget(self, experience: Experience) -> None:
         with self._transaction():
-            deleted = self._database.execute(
-                "DELETE FROM observations WHERE subject = ?", [experience.subject]
-            )
-            self._count(observations=-deleted.rowcount, subjects=self._put([experience]))
+            erased = self._database.execute(_ERASE_OBSERVATIONS, [experience.subject])
+            self._count(observations=-erased.rowcount, subjects=self._put([experience]))
         self._empty_log()
 
     def flush(self, backlog: Backlog, tables: Sequence[TableChanges], friends: Set[NodeId]) -> list[Place]:
