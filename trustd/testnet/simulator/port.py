@@ -1,0 +1,175 @@
+"""One node's end of the in-memory network: the simulator's `Network`."""
+
+import asyncio
+from collections.abc import Sequence
+from contextvars import ContextVar, copy_context
+from functools import cached_property, partial
+from typing import Any
+
+from trustd.crypto.identity import ID_BYTES, NodeId
+from trustd.net.interface import Handler, Peer, UnreachableError
+from trustd.net.lookup import BUCKET_SIZE, CONTACTS_PER_REPLY, look_up
+from trustd.node.settings import Settings
+from trustd.protocol.errors import MalformedError
+from trustd.protocol.messages import Message, Refusal, decode, encode
+from trustd.testnet.simulator.ether import Ether
+from trustd.testnet.simulator.routing import RoutingTable
+from trustd.testnet.simulator.traffic import FIND_NODE, NODES
+
+DATAGRAM_TIMEOUT = 2.0
+MAX_MISSES = 2
+FIND_NODE_BYTES, NODES_BYTES, CONTACT_BYTES = 170, 150, 30
+_PATIENCE_IN_DELAYS = 3
+
+_honest_cause: ContextVar[bool] = ContextVar("honest_cause")
+
+
+class Port:
+    def __init__(self, ether: Ether, node: NodeId, settings: Settings, honest: bool, block: str) -> None:
+        self.id = node
+        self.number = int(node, 16)
+        self.honest = honest
+        self.block = block
+        self.min_links = settings.min_links
+        self.routes_for_others = settings.profile != "edge"
+        self._ether = ether
+        self._loop = ether.loop
+        self._handler: Handler | None = None
+        self._running = True
+        self._serving: dict[asyncio.Task[Any], None] = {}
+        self._misses: dict[int, int] = {}
+
+    def open(self) -> None:
+        self._ether.attach(self)
+        if self._ether.has_routes and self.routes_for_others:
+            self._own(self._loop.create_task(self.closest(self.number.to_bytes(ID_BYTES), BUCKET_SIZE)))
+
+    def close(self) -> None:
+        """As in a crash: the requests in hand get no reply."""
+        self._running = False
+        self._ether.detach(self)
+        for task in self._serving:
+            task.cancel()
+
+    def serve(self, handler: Handler) -> None:
+        self._handler = handler
+
+    async def request(self, peer: NodeId, message: Message, timeout: float) -> Message:
+        if not self._running:
+            raise UnreachableError("this node has stopped")
+        honest = _honest_cause.get(self.honest)
+        reply: asyncio.Future[Message | None] = asyncio.Future(loop=self._loop)
+        message = self._carry(peer, message, honest)
+        if (delay := self._ether.transit(self.id, peer)) is not None:
+            self._loop.call_later(delay, self._arrive, peer, message, honest, reply)
+        timer = self._loop.call_later(timeout, _settle, reply, None)
+        try:
+            answer = await reply
+        finally:
+            timer.cancel()
+        if answer is None:
+            raise UnreachableError(f"no reply from {peer}")
+        return answer
+
+    async def closest(self, key: bytes, count: int) -> list[NodeId]:
+        if not self._running:
+            return []
+        target = int.from_bytes(key)
+        ask = partial(self._find_node, target, _honest_cause.get(self.honest))
+        patience = min(DATAGRAM_TIMEOUT, _PATIENCE_IN_DELAYS * self._ether.conditions.delay[1] + 0.01)
+        found = await look_up(self.table.nearest(target, BUCKET_SIZE), target.__xor__, ask, count, patience)
+        if self.routes_for_others:
+            found = sorted([*found, self.number], key=target.__xor__)[:count]
+        return [_name(number) for number in found]
+
+    def neighbours(self) -> Sequence[NodeId]:
+        return self._ether.neighbours(self.id) if self._running else ()
+
+    def peers(self) -> Sequence[Peer]:
+        linked = dict.fromkeys(self.neighbours())
+        known = linked | dict.fromkeys(map(_name, self.table.contacts()))
+        return [Peer(node, None, node in linked) for node in known]
+
+    def origin(self, peer: NodeId) -> str:
+        port = self._ether.ports.get(peer)
+        return peer if port is None else port.block
+
+    @cached_property
+    def table(self) -> RoutingTable:
+        self._ether.has_routes = True
+        return RoutingTable(self.number, self._ether.numbers, self._ether.rng)
+
+    def _carry(self, receiver: NodeId, message: Message, honest: bool) -> Message:
+        """Count a message, and return it as it will arrive."""
+        ether = self._ether
+        ether.traffic.sent[honest][type(message).__name__] += 1
+        for tap in ether.taps:
+            tap(self.id, receiver, message)
+        if not ether.encoded:
+            return message
+        data = encode(message)
+        ether.traffic.sizes[honest] += len(data)
+        try:
+            return decode(data)
+        except MalformedError as error:
+            return Refusal("invalid", str(error))
+
+    def _arrive(
+        self, peer: NodeId, message: Message, honest: bool, reply: asyncio.Future[Message | None]
+    ) -> None:
+        port = self._ether.ports.get(peer)
+        if port is not None and port._handler is not None:
+            context = copy_context()
+            context.run(_honest_cause.set, honest)
+            work = port._answer(port._handler, self.id, message, honest, reply)
+            port._own(asyncio.Task(work, loop=self._loop, context=context))
+
+    async def _answer(
+        self,
+        handler: Handler,
+        peer: NodeId,
+        message: Message,
+        honest: bool,
+        reply: asyncio.Future[Message | None],
+    ) -> None:
+        answer = self._carry(peer, await handler(peer, message), honest)
+        if (delay := self._ether.transit(self.id, peer)) is not None:
+            self._loop.call_later(delay, _settle, reply, answer)
+
+    def _own(self, task: asyncio.Task[Any]) -> None:
+        self._serving[task] = None
+        task.add_done_callback(self._serving.pop)
+
+    def _find_node(self, target: int, honest: bool, contact: int) -> asyncio.Future[list[int] | None]:
+        ether, traffic = self._ether, self._ether.traffic
+        reply: asyncio.Future[list[int] | None] = asyncio.Future(loop=self._loop)
+        traffic.sent[honest][FIND_NODE] += 1
+        traffic.sizes[honest] += FIND_NODE_BYTES
+        peer = ether.members.get(contact)
+        if peer is not None and (there := ether.transit(self.id, peer.id)) is not None:
+            named = peer.table.nearest(target, CONTACTS_PER_REPLY + 1)
+            named = [each for each in named if each != self.number][:CONTACTS_PER_REPLY]
+            if self.routes_for_others:
+                peer.table.add(self.number)
+            traffic.sent[honest][NODES] += 1
+            traffic.sizes[honest] += NODES_BYTES + CONTACT_BYTES * len(named)
+            if (back := ether.transit(peer.id, self.id)) is not None:
+                self.table.add(contact)
+                self._misses.pop(contact, None)
+                self._loop.call_later(there + back, _settle, reply, named)
+                return reply
+        self._misses[contact] = self._misses.get(contact, 0) + 1
+        # A node that is cut off keeps its contacts, to rejoin from.
+        if self._misses[contact] >= MAX_MISSES and peer is None and self.neighbours():
+            self.table.remove(contact)
+        self._loop.call_later(DATAGRAM_TIMEOUT, _settle, reply, None)
+        return reply
+
+
+def _settle(future: asyncio.Future[Any], result: object) -> None:
+    if not future.done():
+        future.set_result(result)
+
+
+def _name(number: int) -> NodeId:
+    return number.to_bytes(ID_BYTES).hex()
