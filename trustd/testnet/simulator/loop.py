@@ -9,9 +9,10 @@ from collections.abc import Callable, Coroutine
 from contextvars import Context, copy_context
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any, TypeVar
+from typing import Any, TypeVar, TypeVarTuple
 
 Result = TypeVar("Result")
+Args = TypeVarTuple("Args")
 
 
 class StalledError(Exception):
@@ -38,11 +39,12 @@ class _Call(asyncio.TimerHandle):
         return f"<call of {self.callback}>"
 
 
-class VirtualLoop(asyncio.AbstractEventLoop):
+class VirtualLoop(asyncio.BaseEventLoop):
     def __init__(self, on_fault: Callable[[BaseException], None]) -> None:
+        super().__init__()
         self.now = 0.0
         self._on_fault = on_fault
-        self._ready: deque[_Call] = deque()
+        self._due: deque[_Call] = deque()
         self._timers: list[tuple[float, int, _Call]] = []
         self._order = count()
 
@@ -51,7 +53,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
         outer = asyncio._get_running_loop()
         asyncio._set_running_loop(self)
         try:
-            main = self.create_task(work)
+            main = asyncio.Task(work, loop=self)
             self._run_until(main, longest)
             return main.result()
         finally:
@@ -63,9 +65,10 @@ class VirtualLoop(asyncio.AbstractEventLoop):
             finally:
                 self._timers.clear()
                 asyncio._set_running_loop(outer)
+                self.close()
 
     def _run_until(self, future: asyncio.Future[Any], end: float) -> None:
-        ready, timers, done = self._ready, self._timers, future.done
+        ready, timers, done = self._due, self._timers, future.done
         while ready or not done():
             if ready:
                 call = ready.popleft()
@@ -81,30 +84,26 @@ class VirtualLoop(asyncio.AbstractEventLoop):
     def time(self) -> float:
         return self.now
 
-    def call_soon(self, callback: Callable[..., object], *args: Any, context: Context | None = None) -> _Call:
+    def call_soon(
+        self, callback: Callable[[*Args], object], *args: *Args, context: Context | None = None
+    ) -> _Call:
         call = _Call(callback, args, copy_context() if context is None else context)
-        self._ready.append(call)
+        self._due.append(call)
         return call
 
     def call_later(
-        self, delay: float, callback: Callable[..., object], *args: Any, context: Context | None = None
+        self, delay: float, callback: Callable[[*Args], object], *args: *Args, context: Context | None = None
     ) -> _Call:
         call = _Call(callback, args, copy_context() if context is None else context)
         heappush(self._timers, (self.now + delay, next(self._order), call))
         return call
 
     def call_at(
-        self, when: float, callback: Callable[..., object], *args: Any, context: Context | None = None
+        self, when: float, callback: Callable[[*Args], object], *args: *Args, context: Context | None = None
     ) -> _Call:
         call = _Call(callback, args, copy_context() if context is None else context)
         heappush(self._timers, (when, next(self._order), call))
         return call
-
-    def create_future(self) -> asyncio.Future[Any]:
-        return asyncio.Future(loop=self)
-
-    def create_task(self, coro: Any, **options: Any) -> asyncio.Task[Any]:
-        return asyncio.Task(coro, loop=self, **options)
 
     def call_exception_handler(self, context: dict[str, Any]) -> None:
         if isinstance(error := context.get("exception"), Exception):
@@ -115,6 +114,3 @@ class VirtualLoop(asyncio.AbstractEventLoop):
 
     def is_running(self) -> bool:
         return asyncio._get_running_loop() is self
-
-    def is_closed(self) -> bool:
-        return False
