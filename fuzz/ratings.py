@@ -65,6 +65,14 @@ if __name__ == "__main__":
     for number, seed in enumerate(SEEDS):
         (corpus / str(number)).write_bytes(seed)
     atheris.Setup(
-        [sys.argv[0], "-max_len=512", f"-artifact_prefix={corpus}/", *sys.argv[1:], str(corpus)], check
+        [
+            sys.argv[0],
+            "-max_len=512",
+            "-len_control=0",
+            f"-artifact_prefix={corpus}/",
+            *sys.argv[1:],
+            str(corpus),
+        ],
+        check,
     )
     atheris.Fuzz()
