@@ -40,6 +40,13 @@ def print_json(value: object) -> None:
     click.echo(text.translate(hidden).encode())
 
 
+def print_result(value: object, as_json: bool, sentence: str) -> None:
+    if as_json:
+        print_json(value)
+    else:
+        click.echo(printable(sentence))
+
+
 def format_cell(cell: object) -> str:
     if cell is None:
         return "-"

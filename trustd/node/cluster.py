@@ -7,13 +7,13 @@ members, so a head that hides bad tickets only gets itself reported.
 from collections.abc import Sequence
 
 import msgspec
-from msgspec import Struct
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.credibility import Credibility
 from trustd.node.hearsay import Delivery
 from trustd.node.query import Queries
+from trustd.node.reports import ClusterView, Head
 from trustd.node.roster import MAX_MEMBERS, Rosters
 from trustd.node.settings import Label
 from trustd.node.waiting import Alarm
@@ -26,25 +26,6 @@ from trustd.trust.pipeline import Filter
 BEATS_PER_LEASE = 3
 MEMBERS_CHECKED = 16
 _NAME, _CAPACITY = "cluster", "cluster-capacity"
-
-
-class Head(Struct, frozen=True):
-    node: NodeId
-    on_duty: bool
-    rating: float | None
-    """The members' filtered rating, from 0 to 1; None if no member has rated it."""
-    ratings: Sequence[Testimony]
-    withheld: int
-    """Tickets that members gave us and this head did not."""
-
-
-class ClusterView(Struct, frozen=True):
-    name: str
-    joined: bool
-    members: Sequence[NodeId]
-    heads: Sequence[Head]
-    best: NodeId | None
-    """The head with the highest rating above 0.5; None if there is no such head."""
 
 
 class Clusters:

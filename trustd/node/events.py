@@ -1,6 +1,7 @@
 """The event log: who was challenged or punished, when, on what evidence, and which verdicts changed."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -18,10 +19,12 @@ class Events:
     def __init__(self, store: Store, now: Callable[[], float]) -> None:
         self._store = store
         self._now = now
+        self.counts: Counter[str] = Counter()
         self._news: asyncio.Event | None = None
 
     def emit(self, kind: str, subject: str, detail: str, **evidence: str | float) -> None:
         self._store.log(Event(self._store.last_event + 1, self._now(), kind, subject, detail, evidence))
+        self.counts[kind] += 1
         (log.debug if kind in _ROUTINE else log.info)(kind, subject=subject, detail=detail)
         if self._news is not None:
             self._news.set()

@@ -1,11 +1,11 @@
-"""A question, and the answer that an application gets."""
+"""A question, and the answers that an application gets."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 from msgspec import Struct
 
-from trustd.trust.evidence import Stakes, Unit, Verdict
+from trustd.trust.evidence import Stakes, Testimony, Unit, Verdict
 from trustd.trust.pipeline import Model, Screen
 
 Via = Literal["auto", "local", "flood", "tnl", "overlay", "cluster"]
@@ -64,3 +64,22 @@ class Report(Struct, frozen=True):
     """The peers that this node asked directly, and that replied."""
     offline: bool = False
     """The node has no peers now, and answered from what it holds."""
+
+
+class Head(Struct, frozen=True):
+    node: str
+    on_duty: bool
+    rating: float | None
+    """The members' filtered rating, from 0 to 1; None if no member has rated it."""
+    ratings: Sequence[Testimony]
+    withheld: int
+    """Tickets that members gave us and this head did not."""
+
+
+class ClusterView(Struct, frozen=True):
+    name: str
+    joined: bool
+    members: Sequence[str]
+    heads: Sequence[Head]
+    best: str | None
+    """The head with the highest rating above 0.5; None if there is no such head."""

@@ -12,6 +12,7 @@ from trustd.net.peering import Peering, PeeringOptions
 from trustd.node.context import Context
 from trustd.node.node import Node
 from trustd.node.settings import Settings
+from trustd.node.waiting import elapsed
 from trustd.protocol.notary import Notary
 from trustd.store.home import Home
 from trustd.store.sqlite import SqliteStore
@@ -22,6 +23,8 @@ class Runtime(Struct, frozen=True):
     node: Node
     peering: Peering
     store: SqliteStore
+    started: float
+    """On the loop's clock."""
 
 
 @asynccontextmanager
@@ -54,4 +57,4 @@ async def open_node(
         stack.push_async_callback(node.close)
         await peering.start()
         stack.push_async_callback(peering.close)
-        yield Runtime(home, node, peering, store)
+        yield Runtime(home, node, peering, store, elapsed())

@@ -54,6 +54,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
 
     vector_interval: Annotated[float, Meta(ge=0, le=1e9)] = 60.0
     decay_unit: Interval = HOUR
+    expected_duration: Interval = 10.0
     cluster_beat: Annotated[float, Meta(ge=0.05, le=HOUR)] = 30.0
     cluster_turn: Interval = 600.0
 

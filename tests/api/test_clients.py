@@ -1,0 +1,72 @@
+import asyncio
+from contextlib import aclosing
+
+import pytest
+
+import trustd
+from tests.daemons import FREE_PORT
+
+
+async def test_an_embedded_node_observes_asks_and_keeps_its_home(tmp_path):
+    async with trustd.embedded(tmp_path, listen=FREE_PORT) as trust:
+        assert await trust.observe("user:a", "bad")
+        with pytest.raises(trustd.TrustdError, match="in use"):
+            async with trustd.embedded(tmp_path, listen=FREE_PORT):
+                pass
+    async with trustd.embedded(tmp_path, listen=FREE_PORT) as trust:
+        assert [report.verdict for report in await trust.ask_many(["user:b", "user:a"])] == [
+            "unknown",
+            "distrust",
+        ]
+        assert [each.subject for each in await trust.rank(["user:a", "user:b"])] == ["user:b", "user:a"]
+
+
+async def test_the_blocking_client_finds_the_daemon_by_its_home(daemon):
+    client = trustd.Client(daemon.runtime.home.path, when_down="open")
+    assert await asyncio.to_thread(client.observe, "user:a&b=c", 0.9, duration=2)
+    report = await asyncio.to_thread(client.ask, "user:a&b=c", model="beta")
+    assert (report.subject, report.verdict, report.model) == ("user:a&b=c", "trust", "beta")
+    with pytest.raises(trustd.TrustdError, match="kind:value"):
+        await asyncio.to_thread(client.ask, "nonsense")
+
+
+@pytest.mark.parametrize(("when_down", "verdict"), [("open", "trust"), ("closed", "distrust")])
+async def test_clients_fail_open_or_closed(tmp_path, when_down, verdict):
+    blocking = trustd.Client(tmp_path, when_down=when_down)
+    async with trustd.AsyncClient(tmp_path, when_down=when_down) as client:
+        for report in (blocking.ask("user:a"), await client.ask("user:a")):
+            assert (report.verdict, report.confidence, report.offline) == (verdict, 0, True)
+        assert [blocking.observe("user:a", 1), await client.observe("user:a", 1)] == [False, False]
+        assert blocking.rank(["user:a"])[0].verdict == verdict
+
+
+def test_by_default_a_missing_daemon_raises(tmp_path):
+    with pytest.raises(trustd.DaemonUnavailableError, match="no daemon is running"):
+        trustd.Client(tmp_path).ask("user:a")
+
+
+async def test_a_wrong_token_never_fails_open(daemon):
+    async with trustd.AsyncClient(url=daemon.url, token="wrong", when_down="open") as client:
+        with pytest.raises(trustd.TrustdError, match="token is wrong"):
+            await client.ask("user:a")
+
+
+async def test_the_verdict_stream_resumes_where_it_stopped(daemon):
+    async with trustd.AsyncClient(url=daemon.url, token=daemon.token) as client:
+        await client.observe("user:a", "good")
+        async with aclosing(client.events(after=0)) as events:
+            first = await anext(events)
+        await client.observe("user:b", "bad")
+        async with aclosing(client.events(after=first.id)) as events:
+            second = await anext(events)
+        async with aclosing(client.events(after=second.id + 100)) as events:
+            assert (await anext(events)).kind == "gap"
+    seen = [(event.subject, event.evidence["verdict"]) for event in (first, second)]
+    assert seen == [("user:a", "trust"), ("user:b", "distrust")]
+    blocking = trustd.Client(url=daemon.url, token=daemon.token).events(after=first.id)
+    assert await asyncio.to_thread(next, blocking) == second
+    blocking.close()
+
+
+def test_every_public_name_loads():
+    assert all(getattr(trustd, name).__name__ == name for name in trustd.__all__)

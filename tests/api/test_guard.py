@@ -1,0 +1,48 @@
+import pytest
+
+from trustd.api import endpoints
+
+GUARDED = [route for route in endpoints.ALL.values() if route.access != "public"]
+
+
+async def test_every_route_but_the_public_ones_wants_the_token(http):
+    for route in GUARDED:
+        for header in ("", "Bearer wrong", "Bearer é"):
+            response = await http.request(route.method, route.path, headers={"Authorization": header})
+            assert response.status == 401, route.path
+
+
+async def test_a_read_only_token_asks_changes_nothing_and_can_be_revoked(http):
+    token = (await (await http.post("/v1/tokens", json={"name": "reader"})).json())["token"]
+    reader = {"Authorization": f"Bearer {token}"}
+    assert (await http.get("/v1/trust?subject=user:a", headers=reader)).status == 200
+    for route in GUARDED:
+        if route.method != "GET" and route not in (endpoints.TRUST_MANY, endpoints.RANK):
+            assert (await http.request(route.method, route.path, headers=reader)).status == 403, route.path
+    assert (await http.get("/v1/observations", headers=reader)).status == 403
+
+    nobody = {"Authorization": ""}
+    assert (await http.get(f"/v1/blocklist?token={token}", headers=nobody)).status == 200
+    assert (await http.get(f"/v1/status?token={token}", headers=nobody)).status == 401
+    await http.delete("/v1/tokens?name=reader")
+    assert (await http.get("/v1/trust?subject=user:a", headers=reader)).status == 401
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Host": "rebound.example"},
+        {"Host": "127.0.0.1.rebound.example:7412"},
+        {"Origin": "http://site.example"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+    ],
+)
+async def test_another_site_is_refused_even_with_the_token(http, headers):
+    for path in ("/v1/status", "/healthz"):
+        assert (await http.get(path, headers=headers)).status == 403
+
+
+async def test_the_daemons_own_pages_are_let_in(http, daemon):
+    assert (await http.get("/v1/status", headers={"Origin": daemon.url})).status == 200
+    assert (await http.get("/v1/status", headers={"Host": "localhost:7412"})).status == 200

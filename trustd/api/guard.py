@@ -1,0 +1,70 @@
+"""Who may use the API: holders of a token, and no other web site."""
+
+import hashlib
+import hmac
+import secrets
+from collections.abc import MutableMapping
+from functools import lru_cache
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from trustd.api.endpoints import Access
+from trustd.api.problems import ProblemError
+from trustd.store.rows import Token
+
+MAX_TOKENS = 64
+_CHALLENGE = {"WWW-Authenticate": "Bearer"}
+
+
+def new_token() -> str:
+    return secrets.token_hex(32)
+
+
+def fingerprint(token: str) -> str:
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+class Guard:
+    def __init__(self, full_token: str, read_only: MutableMapping[str, Token], api_host: str) -> None:
+        self._full = full_token.encode()
+        self._read_only = read_only
+        self._api_host = api_host.lower()
+
+    def check_site(self, request: web.BaseRequest) -> None:
+        """A page elsewhere gives itself away by its Origin, or by its Host if it has rebound its name."""
+        host, origin = request.headers.get("Host"), request.headers.get("Origin")
+        if host is not None and not _is_ours(host, self._api_host):
+            raise ProblemError(403, "the Host header must be an IP address or localhost")
+        if origin is not None and origin != f"http://{host}":
+            raise ProblemError(403, "pages of other origins may not use this API")
+
+    def check_token(self, request: web.BaseRequest, needed: Access, from_query: bool = False) -> None:
+        if needed == "public":
+            return
+        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            token = request.query.get("token", "") if from_query else ""
+        if not token:
+            raise ProblemError(401, "send `Authorization: Bearer` and the token in api.token", _CHALLENGE)
+        if hmac.compare_digest(token.strip().encode(errors="replace"), self._full):
+            return
+        presented = fingerprint(token.strip())
+        if not any(hmac.compare_digest(presented, each.sha256) for each in self._read_only.values()):
+            raise ProblemError(401, "the token is wrong, or was revoked", _CHALLENGE)
+        if needed == "full":
+            raise ProblemError(403, "this token is read-only")
+
+
+@lru_cache(maxsize=16)
+def _is_ours(host: str, api_host: str) -> bool:
+    try:
+        parts = urlsplit(f"//{host}")
+        if parts.netloc != host or "@" in host:
+            return False
+        if parts.hostname not in ("localhost", api_host):
+            ip_address(parts.hostname or "")
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,9 @@
+"""What each route does: a function from a checked request to its reply."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from trustd.api.endpoints import Endpoint
+from trustd.node.runtime import Runtime
+
+Handlers = dict[Endpoint[Any], Callable[[Runtime, Any], Awaitable[object]]]

@@ -1,0 +1,104 @@
+"""Routes that store, withdraw and list evidence."""
+
+import asyncio
+
+from trustd.api import endpoints, replies, requests
+from trustd.api.handlers import Handlers
+from trustd.node.runtime import Runtime
+from trustd.protocol.errors import InvalidInputError
+from trustd.protocol.subjects import canonical
+from trustd.store.rows import Observation
+from trustd.trust.cfmbrf import result_of_interaction
+from trustd.trust.evidence import NEUTRAL
+
+MAX_SECONDS_AHEAD = 300.0
+_CHECKED_BETWEEN_YIELDS = 500
+_WORDS = {"good": 1.0, "bad": 0.0}
+
+
+async def observe(runtime: Runtime, request: requests.Outcome | list[requests.Outcome]) -> replies.Stored:
+    context = runtime.node.context
+    now, observations = context.now(), []
+    for number, outcome in enumerate(request if isinstance(request, list) else [request], 1):
+        try:
+            observations.append(_observation(outcome, now, context.settings.expected_duration))
+        except InvalidInputError as error:
+            where = f"observation {number}: " if isinstance(request, list) else ""
+            raise InvalidInputError(f"{where}{error}") from None
+        if number % _CHECKED_BETWEEN_YIELDS == 0:
+            await asyncio.sleep(0)
+    if observations:
+        await runtime.node.observe(observations)
+    return replies.Stored(len(observations))
+
+
+def _observation(outcome: requests.Outcome, now: float, usual_duration: float) -> Observation:
+    if outcome.time is not None and outcome.time > now + MAX_SECONDS_AHEAD:
+        raise InvalidInputError("`time` is in the future; it is in Unix seconds")
+    time = now if outcome.time is None else min(now, outcome.time)
+    subject, value = canonical(outcome.subject), _value(outcome, usual_duration)
+    return Observation(
+        subject, value, time, outcome.duration, outcome.cost, outcome.sensitivity, outcome.private
+    )
+
+
+def _value(outcome: requests.Outcome, usual_duration: float) -> float:
+    if outcome.value is not None and outcome.accuracy is None:
+        return _WORDS[outcome.value] if isinstance(outcome.value, str) else outcome.value
+    if outcome.accuracy is None or outcome.value is not None:
+        raise InvalidInputError("give either `value` or `accuracy`")
+    slowness = (
+        1.0 if outcome.duration is None else outcome.duration / (outcome.expected_duration or usual_duration)
+    )
+    return result_of_interaction(
+        outcome.accuracy, slowness, NEUTRAL if outcome.cost is None else outcome.cost
+    )
+
+
+async def forget(runtime: Runtime, request: requests.AboutSubject) -> replies.Removed:
+    return replies.Removed(await runtime.node.forget(canonical(request.subject)))
+
+
+async def observations(runtime: Runtime, request: requests.Page) -> replies.Observations:
+    page = await runtime.store.observations(request.after, request.limit)
+    return replies.Observations(
+        [each for _, each in page], page[-1][0] if len(page) == request.limit else None
+    )
+
+
+async def tickets(runtime: Runtime, request: requests.TicketPage) -> replies.Tickets:
+    author, _, subject = request.after.partition(" ")
+    page = [vote.ticket for vote in await runtime.store.votes((subject, author), request.limit)]
+    shown = [
+        replies.Ticket(
+            each.author,
+            each.subject,
+            said.mean,
+            said.count,
+            said.time,
+            each.signed.key,
+            each.signed.body,
+            each.signed.signature,
+        )
+        for each in page
+        if (said := each.summary) is not None
+    ]
+    return replies.Tickets(
+        shown, f"{page[-1].author} {page[-1].subject}" if len(page) == request.limit else None
+    )
+
+
+async def probations(runtime: Runtime, _: requests.Nothing) -> replies.Probations:
+    found = runtime.node.probations.all()
+    return replies.Probations(
+        [replies.Probation(subject, each.tests, each.first_impression) for subject, each in found]
+    )
+
+
+HANDLERS: Handlers = {
+    endpoints.OBSERVE: observe,
+    endpoints.FORGET: forget,
+    endpoints.OBSERVATIONS: observations,
+    endpoints.TICKETS: tickets,
+    endpoints.PROBATIONS: probations,
+}

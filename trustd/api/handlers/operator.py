@@ -1,0 +1,125 @@
+"""The operator's routes: status, the event log, rules and tokens."""
+
+from importlib.metadata import version
+from typing import Any
+
+from trustd.api import endpoints, openapi, replies, requests
+from trustd.api.guard import MAX_TOKENS, fingerprint, new_token
+from trustd.api.handlers import Handlers
+from trustd.api.problems import ProblemError
+from trustd.node.rules import canonical_target
+from trustd.node.runtime import Runtime
+from trustd.node.waiting import elapsed
+from trustd.protocol.errors import InvalidInputError
+from trustd.store.interface import MAX_EVENTS
+from trustd.store.rows import Token
+
+_VERSION = version("trustd")
+
+
+async def status(runtime: Runtime, _: requests.Nothing) -> replies.Status:
+    node, context, totals = runtime.node, runtime.node.context, await runtime.store.totals()
+    return replies.Status(
+        id=node.id,
+        version=_VERSION,
+        network=context.settings.network,
+        profile=context.settings.profile,
+        share=context.settings.share,
+        model=context.settings.model,
+        time=context.now(),
+        uptime=elapsed() - runtime.started,
+        online=bool(runtime.peering.neighbours()),
+        peers=len(runtime.peering.peers()),
+        tnl=len(context.tables.tnl),
+        observations=totals.observations,
+        subjects=totals.subjects,
+        tickets=totals.tickets,
+        unpublished=node.publisher.backlog,
+        rings=len(node.rings.found),
+        cluster=node.clusters.name,
+        storage_trouble=runtime.store.trouble,
+        net=runtime.peering.status(),
+    )
+
+
+async def health(runtime: Runtime, _: requests.Nothing) -> replies.Health:
+    """An offline node is healthy: it answers, and a restart would not help it."""
+    if runtime.store.trouble is not None:
+        raise ProblemError(503, "writes fail; `trustd status` says why")
+    return replies.Health("ok" if runtime.peering.neighbours() else "offline")
+
+
+async def describe(_runtime: Runtime, _: requests.Nothing) -> dict[str, Any]:
+    return openapi.document()
+
+
+async def events(runtime: Runtime, request: requests.EventPage) -> replies.Events:
+    store = runtime.store
+    subject = None if request.subject is None else canonical_target(request.subject)
+    if request.after is not None:
+        return replies.Events(await store.events(request.after, request.limit, subject))
+    after = 0 if subject else max(0, store.last_event - request.limit)
+    return replies.Events((await store.events(after, MAX_EVENTS, subject))[-request.limit :])
+
+
+async def rules(runtime: Runtime, _: requests.Nothing) -> replies.Rules:
+    current = runtime.node.rules.current()
+    return replies.Rules(
+        [
+            replies.Rule(target, each.action, each.reason, each.created, each.expires)
+            for target, each in current
+        ]
+    )
+
+
+async def add_rule(runtime: Runtime, request: requests.Decide) -> replies.Rule:
+    now = runtime.node.context.now()
+    target = await runtime.node.rules.put(request.target, request.action, request.reason, request.expires)
+    if "/" not in target or not target.startswith("ip:"):
+        runtime.node.watch.follow(target)
+    return replies.Rule(target, request.action, request.reason, now, request.expires)
+
+
+async def remove_rule(runtime: Runtime, request: requests.AboutTarget) -> replies.Removed:
+    if not await runtime.node.rules.remove(request.target):
+        raise ProblemError(404, f"there is no rule on {canonical_target(request.target)}")
+    return replies.Removed(1)
+
+
+async def tokens(runtime: Runtime, _: requests.Nothing) -> replies.Tokens:
+    return replies.Tokens(
+        [replies.Token(name, each.created) for name, each in runtime.store.tables.tokens.items()]
+    )
+
+
+async def add_token(runtime: Runtime, request: requests.NewToken) -> replies.Token:
+    stored = runtime.store.tables.tokens
+    if request.name in stored:
+        raise ProblemError(409, f"there is a token named {request.name} already; revoke it first")
+    if len(stored) >= MAX_TOKENS:
+        raise InvalidInputError(f"there are {MAX_TOKENS} tokens already; revoke one")
+    token, now = new_token(), runtime.node.context.now()
+    stored[request.name] = Token(fingerprint(token), now)
+    await runtime.store.sync()
+    return replies.Token(request.name, now, token)
+
+
+async def remove_token(runtime: Runtime, request: requests.AboutToken) -> replies.Removed:
+    if runtime.store.tables.tokens.pop(request.name, None) is None:
+        raise ProblemError(404, f"there is no token named {request.name}")
+    await runtime.store.sync()
+    return replies.Removed(1)
+
+
+HANDLERS: Handlers = {
+    endpoints.STATUS: status,
+    endpoints.HEALTH: health,
+    endpoints.OPENAPI: describe,
+    endpoints.EVENTS: events,
+    endpoints.RULES: rules,
+    endpoints.RULE_ADD: add_rule,
+    endpoints.RULE_REMOVE: remove_rule,
+    endpoints.TOKENS: tokens,
+    endpoints.TOKEN_ADD: add_token,
+    endpoints.TOKEN_REMOVE: remove_token,
+}

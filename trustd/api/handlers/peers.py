@@ -1,0 +1,165 @@
+"""Routes about other nodes: peers, the TNL, the web of vouches, rings and clusters."""
+
+from itertools import islice
+from typing import Literal
+
+from trustd.api import endpoints, replies, requests
+from trustd.api.handlers import Handlers
+from trustd.api.problems import ProblemError
+from trustd.node.node import Node
+from trustd.node.reports import ClusterView
+from trustd.node.runtime import Runtime
+from trustd.protocol.subjects import parse_node_id
+
+MAX_PEERS_SHOWN = 2000
+MAX_WEB_NODES = 150
+_EVENTS_SEARCHED = 2000
+_ABOUT_CONDUCT = (
+    "challenge-",
+    "punished",
+    "reinstated",
+    "forgery",
+    "equivocation",
+    "false-feedback",
+    "withheld",
+)
+
+
+async def peers(runtime: Runtime, _: requests.Nothing) -> replies.Peers:
+    node, store = runtime.node, runtime.store
+    recent = await store.events(max(0, store.last_event - _EVENTS_SEARCHED), _EVENTS_SEARCHED)
+    last_events = {event.subject: event for event in recent if event.kind.startswith(_ABOUT_CONDUCT)}
+    reached, tnl, shown = {peer.id: peer for peer in runtime.peering.peers()}, store.tables.tnl, []
+    for peer in islice(dict.fromkeys([*tnl, *reached, *store.tables.standings]), MAX_PEERS_SHOWN):
+        conduct = node.credibility.conduct(peer)
+        shown.append(
+            replies.Peer(
+                node=peer,
+                name=_name(node, peer),
+                address=reached[peer].address if peer in reached else None,
+                linked=peer in reached and reached[peer].linked,
+                in_tnl=peer in tnl,
+                credibility=node.credibility.of(peer),
+                refused=node.credibility.refuses(peer),
+                equivocated=node.credibility.is_guilty(peer),
+                in_ring=peer in node.rings.members,
+                true_authored=conduct.true_authored,
+                false_authored=conduct.false_authored,
+                true_relayed=conduct.true_relayed,
+                false_relayed=conduct.false_relayed,
+                last_event=last_events.get(f"node:{peer}"),
+            )
+        )
+    return replies.Peers(sorted(shown, key=lambda each: (not each.in_tnl, -each.credibility, each.node)))
+
+
+async def introduce(runtime: Runtime, request: requests.Introduce) -> replies.Introduced:
+    expected = None if request.node is None else parse_node_id(request.node)
+    return replies.Introduced(await runtime.peering.introduce(request.address, expected))
+
+
+async def tnl(runtime: Runtime, _: requests.Nothing) -> replies.TnlEntries:
+    entries = [_entry(runtime.node, friend) for friend in runtime.store.tables.tnl]
+    return replies.TnlEntries(sorted(entries, key=lambda entry: -entry.effective_weight))
+
+
+async def add_friend(runtime: Runtime, request: requests.Befriend) -> replies.TnlEntry:
+    friend = parse_node_id(request.node)
+    await runtime.node.tnl.add(friend, request.weight, request.name)
+    if friend not in runtime.store.tables.tnl:
+        raise ProblemError(409, f"{friend} was removed again meanwhile")
+    return _entry(runtime.node, friend)
+
+
+async def remove_friend(runtime: Runtime, request: requests.AboutNode) -> replies.Removed:
+    friend = parse_node_id(request.node)
+    if not await runtime.node.tnl.remove(friend):
+        raise ProblemError(404, f"{friend} is not in the TNL")
+    return replies.Removed(1)
+
+
+async def web(runtime: Runtime, _: requests.Nothing) -> replies.Web:
+    node, tnl = runtime.node, runtime.store.tables.tnl
+    traced, credibility = node.vouches.web(), node.credibility
+    shown = dict.fromkeys(islice(dict.fromkeys([*tnl, *traced.wanted]), MAX_WEB_NODES))
+    nodes = [
+        replies.WebNode(
+            each,
+            _name(node, each),
+            voice.share if (voice := traced.voice(each)) else 0.0,
+            voice.hops if voice else 1,
+            credibility.of(each),
+            credibility.refuses(each),
+            each in node.rings.members,
+        )
+        for each in shown
+    ]
+    vouches = [replies.Vouch(node.id, each, tnl[each].weight) for each in shown if each in tnl]
+    vouches += [
+        replies.Vouch(voucher, each, weight)
+        for voucher in shown
+        if (held := node.vouches.lists.get(voucher))
+        for each, weight in held.vouches.items()
+        if each in shown or each == node.id
+    ]
+    me = replies.WebNode(node.id, "", 1.0, 0, 1.0, False, False)
+    return replies.Web([me, *sorted(nodes, key=lambda each: -each.voice)], vouches)
+
+
+async def rings(runtime: Runtime, _: requests.Nothing) -> replies.Rings:
+    return replies.Rings(runtime.node.rings.found, runtime.node.rings.scanned)
+
+
+async def scan_rings(runtime: Runtime, request: requests.Nothing) -> replies.Rings:
+    await runtime.node.rings.scan()
+    return await rings(runtime, request)
+
+
+async def cluster(runtime: Runtime, request: requests.AboutCluster) -> ClusterView:
+    return await runtime.node.clusters.view(request.name, request.screen)
+
+
+async def join_cluster(runtime: Runtime, request: requests.JoinCluster) -> ClusterView:
+    await runtime.node.clusters.join(request.name, request.capacity)
+    return await runtime.node.clusters.view(request.name)
+
+
+async def leave_cluster(runtime: Runtime, _: requests.Nothing) -> replies.Removed:
+    if not await runtime.node.clusters.leave():
+        raise ProblemError(404, "this node is in no cluster")
+    return replies.Removed(1)
+
+
+def _name(node: Node, peer: str) -> str:
+    friend = node.context.tables.tnl.get(peer)
+    return friend.name if friend else ""
+
+
+def _entry(node: Node, peer: str) -> replies.TnlEntry:
+    friend, credibility = node.context.tables.tnl[peer], node.credibility
+    source: Literal["hand", "merit"] = "hand" if friend.by_hand else "merit"
+    return replies.TnlEntry(
+        peer,
+        friend.name,
+        source,
+        friend.weight,
+        node.tnl.weight(peer),
+        credibility.of(peer),
+        credibility.refuses(peer),
+        friend.added,
+    )
+
+
+HANDLERS: Handlers = {
+    endpoints.PEERS: peers,
+    endpoints.INTRODUCE: introduce,
+    endpoints.TNL: tnl,
+    endpoints.TNL_ADD: add_friend,
+    endpoints.TNL_REMOVE: remove_friend,
+    endpoints.WEB: web,
+    endpoints.RINGS: rings,
+    endpoints.SCAN_RINGS: scan_rings,
+    endpoints.CLUSTER: cluster,
+    endpoints.CLUSTER_JOIN: join_cluster,
+    endpoints.CLUSTER_LEAVE: leave_cluster,
+}

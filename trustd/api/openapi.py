@@ -1,0 +1,67 @@
+"""The OpenAPI document, made from the same types that check each request."""
+
+from importlib.metadata import version
+from typing import Any
+
+import msgspec
+
+from trustd.api import endpoints
+from trustd.api.endpoints import Endpoint
+from trustd.api.replies import Problem
+
+Schema = dict[str, Any]
+
+
+def document() -> Schema:
+    routes = endpoints.ALL
+    types = [Problem, *(kind for route in routes.values() for kind in (route.takes, route.gives))]
+    (problem, *schemas), components = msgspec.json.schema_components(
+        types, ref_template="#/components/schemas/{name}"
+    )
+    paths: dict[str, Schema] = {}
+    for (name, route), takes, gives in zip(routes.items(), schemas[::2], schemas[1::2], strict=True):
+        operation: Schema = {
+            "operationId": name,
+            "summary": route.summary,
+            "responses": _responses(route, gives, problem),
+        }
+        if route.has_body:
+            operation["requestBody"] = {"required": True, "content": {endpoints.JSON: {"schema": takes}}}
+        else:
+            operation["parameters"] = _parameters(components[takes["$ref"].rpartition("/")[2]])
+        operation["security"] = [] if route.access == "public" else [{"token": []}]
+        if route.access == "full":
+            operation["description"] = "A read-only token may not do this."
+        paths.setdefault(route.path, {})[route.method.lower()] = operation
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "trustd", "version": version("trustd")},
+        "paths": paths,
+        "components": {
+            "schemas": components,
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _responses(route: Endpoint[Any], gives: Schema, problem: Schema) -> Schema:
+    success: Schema = {"description": route.summary}
+    if route.status != 204:
+        success["content"] = {route.media_type: {"schema": gives}}
+    failure = {"description": "`detail` names the cause", "content": {endpoints.PROBLEM: {"schema": problem}}}
+    return {str(route.status): success, "4XX": failure, "5XX": failure}
+
+
+def _parameters(schema: Schema) -> list[Schema]:
+    return [
+        {"name": name, "in": "query", "required": name in schema["required"], "schema": _never_null(field)}
+        for name, field in schema["properties"].items()
+    ]
+
+
+def _never_null(field: Schema) -> Schema:
+    """A query parameter is left out, never null."""
+    if "anyOf" not in field:
+        return field
+    options: list[Schema] = field["anyOf"]
+    return next(option for option in options if option != {"type": "null"})

@@ -1,0 +1,154 @@
+"""The HTTP server. Every request is checked, decoded and answered in one place."""
+
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from functools import cache, partial
+from typing import Any
+
+import msgspec
+from aiohttp import web
+
+from trustd.api import endpoints, requests
+from trustd.api.endpoints import Endpoint
+from trustd.api.guard import Guard
+from trustd.api.handlers import observations, operator, peers, questions
+from trustd.api.problems import ProblemError, problem_response
+from trustd.api.stream import Streams
+from trustd.node.reports import Question, Report
+from trustd.node.runtime import Runtime
+from trustd.protocol.errors import InvalidInputError
+from trustd.protocol.lru import Lru
+
+MAX_BODY_BYTES = 64 * 1024 * 1024
+MAX_READER_BODY_BYTES = 256 * 1024
+MAX_REMEMBERED_QUESTIONS = 512
+
+Respond = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+_HANDLERS = questions.HANDLERS | observations.HANDLERS | peers.HANDLERS | operator.HANDLERS
+_HEADER_OF = {endpoints.AUTH: ("subject", "X-Trustd-Subject"), endpoints.STREAM: ("after", "Last-Event-ID")}
+_JSON = {"Content-Type": endpoints.JSON}
+_TEXT = {"Content-Type": f"{endpoints.TEXT}; charset=utf-8", "X-Content-Type-Options": "nosniff"}
+_encode = msgspec.json.Encoder().encode
+
+
+class Api:
+    def __init__(self, runtime: Runtime, guard: Guard) -> None:
+        self._runtime = runtime
+        self._guard = guard
+        self._streams = Streams(runtime.node.context)
+        self._requests: Counter[tuple[str, str, int]] = Counter()
+        self._questions: Lru[str, tuple[Question, Report | None, bytes]] = Lru(MAX_REMEMBERED_QUESTIONS)
+
+        self.app = web.Application(client_max_size=MAX_BODY_BYTES)
+        special: dict[Endpoint[Any], Respond] = {
+            endpoints.TRUST: self._trust,
+            endpoints.STREAM: self._stream,
+            endpoints.METRICS: self._metrics,
+        }
+        for route in endpoints.ALL.values():
+            respond = special.get(route) or partial(self._respond, route)
+            self.app.router.add_route(route.method, route.path, self._guarded(route, respond))
+        self.app.router.add_route("*", "/{path:(?s:.*)}", self._no_such_route)
+        self.app.on_shutdown.append(self._hang_up)
+
+    def _guarded(self, route: Endpoint[Any], respond: Respond) -> Respond:
+        guard, token_in_query = self._guard, route is endpoints.BLOCKLIST
+
+        async def handle(request: web.Request) -> web.StreamResponse:
+            try:
+                guard.check_site(request)
+                guard.check_token(request, route.access, token_in_query)
+                response = await respond(request)
+            except Exception as error:
+                response = problem_response(error)
+            self._requests[route.method, route.path, response.status] += 1
+            return response
+
+        return handle
+
+    async def _respond(self, route: Endpoint[Any], request: web.Request) -> web.Response:
+        taken = await _from_body(route, request) if route.has_body else _from_query(route, request)
+        reply = await _HANDLERS[route](self._runtime, taken)
+        if isinstance(reply, str):
+            return web.Response(status=route.status, body=reply.encode(), headers=_TEXT)
+        return web.Response(status=route.status, body=_encode(reply), headers=_JSON)
+
+    async def _trust(self, request: web.Request) -> web.Response:
+        """The hot path: a repeated question is neither parsed nor encoded again."""
+        url, asking = request.raw_path, self._runtime.node.asking
+        known = self._questions.get(url)
+        if known is None:
+            asked: requests.Ask = _from_query(endpoints.TRUST, request)
+            known = questions.question(asked.subject, asked), None, b""
+        question, last, body = known
+        report = asking.cached(question) or await asking.ask(question)
+        if report is not last:
+            body = _encode(report)
+            self._questions.put(url, (question, report, body))
+        return web.Response(body=body, headers=_JSON)
+
+    async def _stream(self, request: web.Request) -> web.StreamResponse:
+        check_access = partial(self._guard.check_token, request, endpoints.STREAM.access)
+        return await self._streams.serve(request, _from_query(endpoints.STREAM, request), check_access)
+
+    async def _metrics(self, _: web.Request) -> web.Response:
+        from trustd.api import metrics  # Most nodes are never scraped, and need not hold the library.
+
+        status = await operator.status(self._runtime, requests.Nothing())
+        text = metrics.render(self._runtime, status, self._requests)
+        return web.Response(
+            body=text.encode(), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        )
+
+    async def _no_such_route(self, request: web.Request) -> web.Response:
+        allowed = [route.method for route in endpoints.ALL.values() if route.path == request.path]
+        if allowed:
+            return problem_response(
+                ProblemError(405, f"use {' or '.join(allowed)}", {"Allow": ", ".join(allowed)})
+            )
+        return problem_response(ProblemError(404, "no such route; /openapi.json lists them"))
+
+    async def _hang_up(self, _: web.Application) -> None:
+        self._streams.close()
+
+
+def _from_query(route: Endpoint[Any], request: web.Request) -> Any:
+    query = request.query
+    values = dict(query)
+    if len(values) < len(query) and (
+        repeated := [name for name in route.takes.__struct_fields__ if len(query.getall(name, ())) > 1]
+    ):
+        raise InvalidInputError(f"`{repeated[0]}` is given twice")
+    if route in _HEADER_OF:
+        name, header = _HEADER_OF[route]
+        if header in request.headers:
+            values[name] = request.headers[header]
+    try:
+        return msgspec.convert(values, route.takes, strict=False)
+    except (msgspec.ValidationError, UnicodeError) as error:
+        raise InvalidInputError(_explained(error)) from None
+
+
+async def _from_body(route: Endpoint[Any], request: web.Request) -> Any:
+    if route is not endpoints.OBSERVE:
+        request = request.clone(client_max_size=MAX_READER_BODY_BYTES)
+    try:
+        return _decoder(route).decode(await request.read())
+    except (
+        msgspec.DecodeError,
+        UnicodeError,
+        RecursionError,
+        web.RequestPayloadError,
+        ConnectionError,
+    ) as error:
+        raise InvalidInputError(_explained(error)) from None
+
+
+@cache
+def _decoder(route: Endpoint[Any]) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(route.takes)
+
+
+def _explained(error: Exception) -> str:
+    return str(error).replace("`$.", "`").replace("`$[", "`[")[:300]

@@ -1,0 +1,115 @@
+"""`trustd ask` and `trustd rank`."""
+
+from typing import Any, get_args
+
+import click
+
+from trustd.api import endpoints, requests
+from trustd.api.client import Client
+from trustd.cli.connect import UNIT, Command, when, who, with_client
+from trustd.cli.output import json_option, print_json, print_table, printable
+from trustd.node.reports import Report, Via
+from trustd.trust.pipeline import Model, Screen
+
+WITNESSES_SHOWN = 12
+_COLOURS = {"trust": "green", "distrust": "red", "unknown": "yellow"}
+
+
+def _manner_options(command: Command) -> Command:
+    stake = "What is at stake, for cfmbrf: "
+    for option in reversed(
+        [
+            click.option("--model", type=click.Choice(get_args(Model)), help="How to score."),
+            click.option(
+                "--via", type=click.Choice(get_args(Via)), default="auto", help="How to collect opinions."
+            ),
+            click.option(
+                "--screen", type=click.Choice(get_args(Screen)), help="The filter, if not the model's own."
+            ),
+            click.option("--cluster", metavar="NAME", help="The cluster to ask, if not this node's own."),
+            click.option("--cost", type=UNIT, default=0.5, help=stake + "what the dealing costs."),
+            click.option(
+                "--criticality", type=UNIT, default=0.5, help=stake + "how much its result matters."
+            ),
+            click.option("--urgency", type=UNIT, default=0.5, help=stake + "how soon it is needed."),
+        ]
+    ):
+        command = option(command)
+    return command
+
+
+@click.command()
+@click.argument("subject")
+@_manner_options
+@click.option("--all", "show_all", is_flag=True, help="List every witness.")
+@json_option
+@with_client
+def ask(client: Client, subject: str, show_all: bool, as_json: bool, **manner: Any) -> None:
+    """Ask whether SUBJECT (kind:value, such as ip:192.0.2.7) can be trusted, and see why."""
+    report = client.ask(subject, **manner)
+    if as_json:
+        print_json(report)
+    else:
+        print_report(report, None if show_all else WITNESSES_SHOWN)
+
+
+@click.command()
+@click.argument("subjects", nargs=-1, required=True)
+@_manner_options
+@json_option
+@with_client
+def rank(client: Client, subjects: tuple[str, ...], as_json: bool, **manner: Any) -> None:
+    """Order SUBJECTS from the one to deal with first to the one to deal with last."""
+    ranking = client.call(endpoints.RANK, requests.AskMany(subjects=list(subjects), **manner))
+    if as_json:
+        print_json(ranking)
+        return
+    print_table(
+        ["subject", "verdict", "score", "confidence", "credibility"],
+        [
+            [
+                each.subject,
+                "refused" if each.refused else each.verdict,
+                each.score,
+                each.confidence,
+                each.credibility,
+            ]
+            for each in ranking.candidates
+        ],
+    )
+
+
+def print_report(report: Report, most_witnesses: int | None) -> None:
+    verdict = click.style(report.verdict, fg=_COLOURS[report.verdict], bold=True)
+    known = report.verdict != "unknown" or report.confidence > 0
+    figures = f"  (score {report.score:.2f}, confidence {report.confidence:.2f})" if known else ""
+    click.echo(f"{printable(report.subject)}: {verdict}{figures}")
+    for reason in report.reasons:
+        click.echo(f"  {printable(reason)}")
+    if report.test_job:
+        click.echo("  on probation: make the next dealing a test job whose right result you know")
+    click.echo(
+        f"  model {report.model}, via {', '.join(report.via)}; own observations: {report.observations}"
+    )
+    shown = report.witnesses[:most_witnesses]
+    if shown:
+        click.echo()
+        print_table(
+            ["witness", "says", "dealings", "last", "weight", "why"],
+            [
+                [
+                    who(each.node, each.name),
+                    each.value,
+                    each.observations,
+                    (when(each.time) or "")[:10],
+                    each.weight,
+                    each.reason if each.used else f"left out: {each.reason}",
+                ]
+                for each in shown
+            ],
+        )
+    if rest := report.witnesses[len(shown) :]:
+        left_out, weight = sum(not each.used for each in rest), sum(each.weight for each in rest)
+        click.echo(
+            f"and {len(rest)} more ({left_out} left out), weighing {weight:.3f} together; --all lists them"
+        )

@@ -1,0 +1,57 @@
+"""`trustd observe` and `trustd forget`."""
+
+from typing import Any
+
+import click
+
+from trustd.api import endpoints, requests
+from trustd.api.client import Client
+from trustd.cli.connect import DURATION, UNIT, with_client
+from trustd.cli.output import json_option, print_json, printable
+
+_WORDS = {"good": 1.0, "bad": 0.0}
+
+
+def _value(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+    if text is None or text.lower() in _WORDS:
+        return _WORDS[text.lower()] if text else None
+    try:
+        return UNIT.convert(text, parameter, context)
+    except click.BadParameter:
+        raise click.BadParameter(f"{text!r} is not good, bad or a number from 0 to 1") from None
+
+
+@click.command()
+@click.argument("subject")
+@click.argument("value", metavar="good|bad|0..1", required=False, callback=_value)
+@click.option("--accuracy", type=UNIT, help="In place of a value: how right the result was.")
+@click.option("--duration", type=DURATION, help="How long the dealing took.")
+@click.option("--expected-duration", type=DURATION, help="How long it should have taken.")
+@click.option("--cost", type=UNIT, help="What it cost, from nothing to a great deal.")
+@click.option("--sensitivity", type=UNIT, default=0.5, help="How much hung on it.")
+@click.option("--time", type=DURATION, metavar="UNIX-SECONDS", help="When it happened, if not now.")
+@click.option("--private", is_flag=True, help="Never let it leave this node.")
+@json_option
+@with_client
+def observe(client: Client, subject: str, value: float | None, as_json: bool, **details: Any) -> None:
+    """Say how a dealing with SUBJECT (kind:value, such as ip:192.0.2.7) went."""
+    if (value is None) == (details["accuracy"] is None):
+        raise click.UsageError("give good, bad or a number from 0 to 1, or else --accuracy")
+    stored = client.call(endpoints.OBSERVE, requests.Outcome(subject, value, **details))
+    if as_json:
+        print_json(stored)
+    else:
+        click.echo(f"stored an observation of {printable(subject)}")
+
+
+@click.command()
+@click.argument("subject")
+@json_option
+@with_client
+def forget(client: Client, subject: str, as_json: bool) -> None:
+    """Delete this node's observations of SUBJECT, and withdraw its ticket from the network."""
+    forgotten = client.call(endpoints.FORGET, requests.AboutSubject(subject))
+    if as_json:
+        print_json(forgotten)
+    else:
+        click.echo(f"observations of {printable(subject)} forgotten: {forgotten.removed}")

@@ -1,0 +1,31 @@
+"""`trustd rings`."""
+
+import click
+
+from trustd.api import endpoints
+from trustd.api.client import Client
+from trustd.cli.connect import when, with_client
+from trustd.cli.output import json_option, print_json, printable
+
+
+@click.command()
+@click.option("--scan", is_flag=True, help="Look now, instead of showing the last background scan.")
+@json_option
+@with_client
+def rings(client: Client, scan: bool, as_json: bool) -> None:
+    """Show the collusion rings among the tickets that this node holds, with the evidence."""
+    found = client.call(endpoints.SCAN_RINGS if scan else endpoints.RINGS)
+    if found.scanned is None:
+        found = client.call(endpoints.SCAN_RINGS)
+    if as_json:
+        print_json(found)
+        return
+    click.echo(f"rings found at {when(found.scanned)}: {len(found.rings)}")
+    for number, ring in enumerate(found.rings, 1):
+        click.secho(f"\nring {number}: {len(ring.members)} nodes", bold=True)
+        lists = {"members": ring.members, "praises": ring.praised, "slanders": ring.slandered}
+        for line in (
+            *ring.reasons,
+            *(f"{name}: {', '.join(names)}" for name, names in lists.items() if names),
+        ):
+            click.echo(f"  {printable(line)}")

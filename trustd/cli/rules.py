@@ -1,0 +1,63 @@
+"""`trustd allow`, `block` and `rules`."""
+
+import time
+from typing import Literal
+
+import click
+
+from trustd.api import endpoints, requests
+from trustd.api.client import Client
+from trustd.cli.connect import DURATION, when, with_client
+from trustd.cli.output import json_option, print_json, print_result, print_table
+
+
+def _deciding(action: Literal["allow", "block"]) -> click.Command:
+    explanation = f"{action.title()} TARGET, a subject or an address range, whatever anyone says of it."
+
+    @click.command(action, help=explanation)
+    @click.argument("target")
+    @click.option("--reason", default="", help="Why; it is shown with the verdict.")
+    @click.option("--expires", type=DURATION, help="Lift it after this long, such as 12h or 7d.")
+    @json_option
+    @with_client
+    def decide(client: Client, target: str, reason: str, expires: float | None, as_json: bool) -> None:
+        end = None if expires is None else time.time() + expires
+        rule = client.call(endpoints.RULE_ADD, requests.Decide(target, action, reason, end))
+        print_result(rule, as_json, f"{action}ed {rule.target}" + (f" until {when(end)}" if end else ""))
+
+    return decide
+
+
+allow = _deciding("allow")
+block = _deciding("block")
+
+
+@click.group()
+def rules() -> None:
+    """List or lift the allows and blocks."""
+
+
+@rules.command("list")
+@json_option
+@with_client
+def list_rules(client: Client, as_json: bool) -> None:
+    """List the rules in force."""
+    found = client.call(endpoints.RULES)
+    if as_json:
+        print_json(found)
+    else:
+        rows = [[each.target, each.action, when(each.expires), each.reason] for each in found.rules]
+        print_table(["target", "action", "expires", "reason"], rows)
+
+
+@rules.command()
+@click.argument("target")
+@json_option
+@with_client
+def remove(client: Client, target: str, as_json: bool) -> None:
+    """Lift the rule on TARGET."""
+    print_result(
+        client.call(endpoints.RULE_REMOVE, requests.AboutTarget(target)),
+        as_json,
+        f"lifted the rule on {target}",
+    )

@@ -1,0 +1,46 @@
+"""`trustd run`."""
+
+import os
+from typing import Any
+
+import click
+
+from trustd.api.daemon import START_ERRORS, run_until_stopped
+from trustd.cli.home_option import home_option
+from trustd.cli.output import printable
+from trustd.node.settings import load_settings
+from trustd.store.home import Home
+
+
+@click.command()
+@home_option
+@click.option(
+    "--listen", metavar="HOST:PORT", help="Where peers reach this node, by UDP and TCP.  [default: [::]:7411]"
+)
+@click.option("--api", metavar="HOST:PORT", help="Where applications reach it.  [default: 127.0.0.1:7412]")
+@click.option(
+    "--bootstrap", metavar="HOST:PORT", multiple=True, help="A node to join through; repeat for more."
+)
+@click.option(
+    "--network", metavar="NAME", help="Nodes of differently named networks do not mix.  [default: trustd]"
+)
+@click.option("--advertise", metavar="HOST:PORT", help="The address to give peers, behind a forwarded port.")
+@click.option(
+    "--profile", type=click.Choice(["standard", "edge"]), help="edge: few links, nothing stored for others."
+)
+@click.option("--share", type=click.Choice(["everyone", "tnl", "none"]), help="Who gets this node's tickets.")
+@click.option("--log-level", type=click.Choice(["debug", "info", "warning", "error"]))
+@click.option(
+    "--set", "others", metavar="NAME=VALUE", multiple=True, help="Any other setting of trustd.toml."
+)
+def run(home: Home, others: tuple[str, ...], **flags: Any) -> None:
+    """Run the daemon, until Ctrl-C or SIGTERM. The first start creates its home, key and API token."""
+    for setting in others:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise click.BadParameter(f"{setting!r} is not NAME=VALUE", param_hint="--set")
+        flags[name.strip().replace("-", "_")] = value
+    try:
+        run_until_stopped(home, load_settings(home.settings_file, os.environ, flags))
+    except START_ERRORS as error:
+        raise click.ClickException(printable(str(error))) from None

@@ -1,0 +1,64 @@
+"""`trustd tnl`."""
+
+import click
+
+from trustd.api import endpoints, requests
+from trustd.api.client import Client
+from trustd.cli.connect import UNIT, with_client
+from trustd.cli.output import json_option, print_json, print_result, print_table
+
+
+@click.group()
+def tnl() -> None:
+    """Manage the Trust Node List: the nodes whose word this node takes first."""
+
+
+@tnl.command()
+@click.argument("node")
+@click.option("--weight", type=UNIT, default=1.0, help="How far you trust its word.")
+@click.option("--name", default="", help="What to call it. The name stays on this node.")
+@json_option
+@with_client
+def add(client: Client, node: str, weight: float, name: str, as_json: bool) -> None:
+    """Vouch for NODE, the ID that its `trustd id` prints."""
+    entry = client.call(endpoints.TNL_ADD, requests.Befriend(node, weight, name))
+    print_result(
+        entry, as_json, f"added {entry.node}" + (", suspended while it is refused" if entry.suspended else "")
+    )
+
+
+@tnl.command()
+@click.argument("node")
+@json_option
+@with_client
+def remove(client: Client, node: str, as_json: bool) -> None:
+    """Take NODE off the list. Merit will not bring it back."""
+    print_result(client.call(endpoints.TNL_REMOVE, requests.AboutNode(node)), as_json, f"removed {node}")
+
+
+@tnl.command("list")
+@json_option
+@with_client
+def list_entries(client: Client, as_json: bool) -> None:
+    """List the entries, the weightiest first."""
+    found = client.call(endpoints.TNL)
+    if as_json:
+        print_json(found)
+    elif not found.entries:
+        click.echo("the TNL is empty; add a friend with `trustd tnl add ID`")
+    else:
+        print_table(
+            ["node", "name", "by", "weight", "now", "credibility", "state"],
+            [
+                [
+                    each.node,
+                    each.name,
+                    each.source,
+                    each.weight,
+                    each.effective_weight,
+                    each.credibility,
+                    "suspended" if each.suspended else "active",
+                ]
+                for each in found.entries
+            ],
+        )

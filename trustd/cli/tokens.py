@@ -1,0 +1,44 @@
+"""`trustd token`."""
+
+import click
+
+from trustd.api import endpoints, requests
+from trustd.api.client import Client
+from trustd.cli.connect import when, with_client
+from trustd.cli.output import json_option, print_json, print_result, print_table
+
+
+@click.group()
+def token() -> None:
+    """Manage read-only API tokens, for programs that only ask."""
+
+
+@token.command()
+@click.argument("name")
+@json_option
+@with_client
+def create(client: Client, name: str, as_json: bool) -> None:
+    """Make a token and print it. It cannot be shown again."""
+    made = client.call(endpoints.TOKEN_ADD, requests.NewToken(name))
+    print_result(made, as_json, made.token or "")
+
+
+@token.command("list")
+@json_option
+@with_client
+def list_tokens(client: Client, as_json: bool) -> None:
+    """List the tokens' names."""
+    found = client.call(endpoints.TOKENS)
+    if as_json:
+        print_json(found)
+    else:
+        print_table(["name", "created"], [[each.name, when(each.created)] for each in found.tokens])
+
+
+@token.command()
+@click.argument("name")
+@json_option
+@with_client
+def revoke(client: Client, name: str, as_json: bool) -> None:
+    """Revoke the token NAME."""
+    print_result(client.call(endpoints.TOKEN_REMOVE, requests.AboutToken(name)), as_json, f"revoked {name}")
