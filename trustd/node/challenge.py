@@ -155,10 +155,11 @@ class Challenges:
                 answered = target in record.unconfirmed and record.unconfirmed[target].judged
                 if not answered and (reference := self._reference(subject, record, target)):
                     references[subject] = reference
-        ranked = sorted(
-            references.values(), key=lambda each: (not each.first_hand, not each.confirmed_by_friends)
-        )
-        return ranked[:QUESTIONS]
+        ranked = sorted(references.values(), key=lambda each: not each.confirmed_by_friends)
+        own = [each for each in ranked if each.first_hand]
+        # Friends know more subjects than we do, so one of theirs is always among the questions.
+        borrowed = [each for each in ranked if not each.first_hand]
+        return [*borrowed[:1], *own, *borrowed[1:]][:QUESTIONS]
 
     def _reference(self, subject: str, record: Record, target: NodeId) -> _Reference | None:
         friends = [
