@@ -33,6 +33,8 @@ class Credibility:
         self._standings = context.tables.standings
         self._recommendations: dict[NodeId, Mapping[NodeId, float]] = {}
         self._recommenders: list[tuple[float, Mapping[NodeId, float]]] = []
+        self._suspects = {node for node, standing in self._standings.items() if _is_suspect(standing)}
+        """Only these can be refused without a rule: fading never lowers credibility that far."""
         self.on_change: list[Callable[[NodeId], None]] = []
 
     def conduct(self, node: NodeId) -> frep.Conduct:
@@ -50,12 +52,12 @@ class Credibility:
         """Whether the node's requests are refused and it is asked nothing."""
         if action := self._rules.action_on_node(node):
             return action == "block"
-        standing = self._standings.get(node, _STRANGER)
-        if standing.guilt is not None:
-            return True
-        if not standing.conduct.malice_points:
+        if node not in self._suspects:
             return False
-        return max(frep.credibility(self.conduct(node)), self.of(node)) < frep.REFUSAL_THRESHOLD
+        if self.is_guilty(node):
+            return True
+        conduct = self.conduct(node)
+        return frep.credibility(conduct, max(NEUTRAL, self._recommended(node))) < frep.REFUSAL_THRESHOLD
 
     def note(self, node: NodeId, deed: frep.Deed, about: Ticket | Signed, amount: float = 1.0) -> None:
         """Count one vote of the node's for or against it."""
@@ -147,9 +149,11 @@ class Credibility:
 
     def _store(self, node: NodeId, standing: Standing) -> None:
         self._standings[node] = standing
+        (self._suspects.add if _is_suspect(standing) else self._suspects.discard)(node)
         if len(self._standings) > MAX_STANDINGS:
             for forgotten in nsmallest(MAX_STANDINGS // 10, self._standings, key=self._significance):
                 del self._standings[forgotten]
+                self._suspects.discard(forgotten)
         if node in self._recommendations:
             self.weigh_recommenders()
         self._context.changes.everything()
@@ -160,3 +164,7 @@ class Credibility:
         standing, conduct = self._standings[node], self.conduct(node)
         weight = conduct.service_points + conduct.malice_points + (standing.guilt is not None)
         return node in self._context.tables.tnl or standing.barred, weight
+
+
+def _is_suspect(standing: Standing) -> bool:
+    return standing.guilt is not None or frep.credibility(standing.conduct) < frep.REFUSAL_THRESHOLD

@@ -68,8 +68,7 @@ class Exchanges:
                 pause = min(interval, pause * _PAUSE_GROWTH)
 
     async def exchange_with(self, friends: list[NodeId]) -> None:
-        wanted = self._vouches.wanted_by_friend()
-        await together([self._pull(friend, wanted.get(friend, {})) for friend in friends])
+        await together([self._pull(friend, self._vouches.wanted_from(friend)) for friend in friends])
         self._vouches.prune()
 
     async def serve(self, peer: NodeId, request: Exchange) -> Ledger:

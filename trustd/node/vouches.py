@@ -34,6 +34,8 @@ class Vouches:
         self._web: web.Web | None = None
         self._checked = (-1, 0.0)
         self._signed_at_epoch = -1
+        self._sources: dict[NodeId, list[NodeId]] | None = None
+        """For each friend, the nodes whose lists it is asked for. Withdrawn vouches do not outdate it."""
 
     @property
     def lists(self) -> Mapping[NodeId, VouchList]:
@@ -41,6 +43,7 @@ class Vouches:
 
     def tnl_changed(self) -> None:
         self._checked = (-1, 0.0)
+        self._sources = None
 
     def web(self) -> web.Web:
         epoch, not_before = self._checked
@@ -51,17 +54,17 @@ class Vouches:
             if own != self._own:
                 self._own, self._web = own, None
         if self._web is None:
-            self._web = web.trace(self._context.id, self._vouches_of)
+            self._web, self._sources = web.trace(self._context.id, self._vouches_of), None
         return self._web
 
-    def wanted_by_friend(self) -> dict[NodeId, dict[NodeId, int]]:
-        """For each friend, the lists to ask it for, with the sequence numbers of those that we hold."""
-        wanted: dict[NodeId, dict[NodeId, int]] = defaultdict(dict)
-        traced = self.web()
-        for node in traced.wanted:
-            if (voice := traced.voice(node)) is not None:
-                wanted[voice.via][node] = self._sequence(node)
-        return wanted
+    def wanted_from(self, friend: NodeId) -> dict[NodeId, int]:
+        """The lists to ask a friend for, with the sequence numbers of those that we hold."""
+        if self._sources is None:
+            traced, self._sources = self.web(), defaultdict(list)
+            for node in traced.wanted:
+                if (voice := traced.voice(node)) is not None:
+                    self._sources[voice.via].append(node)
+        return {node: self._sequence(node) for node in self._sources.get(friend, (friend,))}
 
     def newer_than(self, known: Mapping[NodeId, int]) -> tuple[Signed, ...]:
         self._sign_own_list()
@@ -87,6 +90,9 @@ class Vouches:
                     break
                 vouches = self._context.notary.open_remembered(VouchList, signed)
                 if vouches.sequence > self._sequence(author):
+                    old = self._lists.get(author)
+                    if old is None or not vouches.vouches.keys() <= old.vouches.keys():
+                        self._sources = None
                     self._signed[author], self._lists[author] = signed, vouches
                     news = True
         if news:
@@ -95,7 +101,7 @@ class Vouches:
         return news
 
     def prune(self) -> None:
-        if len(self._lists) > web.MAX_LISTS:
+        if len(self._lists) > 2 * web.MAX_LISTS:
             kept = {self._context.id, *self.web().wanted}
             for author in [author for author in self._lists if author not in kept]:
                 del self._lists[author], self._signed[author]
