@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from trustd.node.challenge import Challenges
 from trustd.node.context import BusyError, Context
+from trustd.node.examination import Examination
 from trustd.node.probations import Probations
 from trustd.node.reports import Question, Report
 from trustd.node.scoring import Scoring
@@ -28,6 +29,8 @@ MAX_QUESTIONS = 2048
 MAX_CACHED_SUBJECTS = 512
 MAX_CACHED_PER_SUBJECT = 4
 MAX_SEARCHED = 4096
+MAX_EXAMINATIONS = 2
+_CHALLENGING_MODELS = ("default", "frep")
 
 
 class _Cached(Struct, frozen=True):
@@ -44,12 +47,14 @@ class Asking:
         ways: Ways,
         probations: Probations,
         challenges: Challenges,
+        examination: Examination,
     ) -> None:
         self._context = context
         self._scoring = scoring
         self._ways = ways
         self._probations = probations
         self._challenges = challenges
+        self._examination = examination
         self._cache: Lru[str, dict[Question, _Cached]] = Lru(MAX_CACHED_SUBJECTS)
         self._searched: Lru[tuple[str, str], float] = Lru(MAX_SEARCHED)
         self._searches = asyncio.Semaphore(MAX_SEARCHES)
@@ -114,10 +119,23 @@ class Asking:
                 tried[question].append(name)
                 asked[question] += replied
                 self._searched.put((question.subject, model), elapsed())
-            pending = [each for each in pending if enough and not enough(await self._scoring.report(each))]
+            if via != "auto" or model not in _CHALLENGING_MODELS:
+                break
+            reports = await together([self._examined_report(question) for question in pending])
+            pending = [
+                each for each, report in zip(pending, reports, strict=True) if enough and not enough(report)
+            ]
         return {
             each: await self._conclude(each, model, tried[each], asked[each], offline) for each in questions
         }
+
+    async def _examined_report(self, question: Question) -> Report:
+        report = await self._scoring.report(question)
+        for _ in range(MAX_EXAMINATIONS):
+            if not await self._examination.examine(report):
+                break
+            report = await self._scoring.report(question)
+        return report
 
     async def _needs_search(self, question: Question, model: str) -> bool:
         report = await self._scoring.report(question)

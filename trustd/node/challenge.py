@@ -26,6 +26,8 @@ from trustd.trust import frep
 from trustd.trust.evidence import Summary, lean
 
 QUESTIONS = 3
+MAX_QUESTIONS = 6
+"""A node that has a vote on all that it is asked is asked on, for it may be making them up."""
 CONFIRMING_FRIENDS = 2
 PROVEN_CREDIBILITY = 0.65
 CHALLENGES_PER_UPKEEP = 1
@@ -58,6 +60,10 @@ class Challenges:
         self._observed: deque[str] = deque(maxlen=MAX_CANDIDATES)
         self._heard_of: deque[str] = deque(maxlen=MAX_CANDIDATES)
         hearsay.on_ticket.append(self._consider_heard)
+
+    @property
+    def has_references(self) -> bool:
+        return bool(self._observed or self._heard_of)
 
     def consider_observed(self, subject: str) -> None:
         if self._context.settings.share != "none":
@@ -94,12 +100,15 @@ class Challenges:
             if self._turns.take(target):
                 await self.challenge(target, "unprovoked")
 
-    async def challenge(self, target: NodeId, cause: str) -> float | None:
-        """θ, the share of the target's own votes that were right; None if it cast none."""
+    async def challenge(self, target: NodeId, cause: str, hurried: bool = False) -> float | None:
+        """θ, the share of the target's own votes that were right; None if it cast none.
+
+        A hurried one makes no pauses, and ends at the first subject on which the target has no vote.
+        """
         references = await self._references(target)
         if not references:
             return None
-        votes = await self._put_to(target, [reference.subject for reference in references])
+        votes = await self._put_to(target, [reference.subject for reference in references], hurried)
         marks = [
             (reference, ticket, right)
             for reference in references
@@ -126,11 +135,11 @@ class Challenges:
         )
         return accuracy
 
-    async def _put_to(self, target: NodeId, subjects: Sequence[str]) -> dict[str, Ticket]:
-        rng = self._context.rng
+    async def _put_to(self, target: NodeId, subjects: Sequence[str], hurried: bool) -> dict[str, Ticket]:
+        rng, total = self._context.rng, len(subjects)
         votes: dict[str, Ticket] = {}
         while subjects:
-            if self._queries.sent:
+            if self._queries.sent and not hurried:
                 model = rng.choice(self._queries.sent)
                 asked, subjects = subjects[: len(model.subjects)], subjects[len(model.subjects) :]
                 query = replace(model, id=self._queries.new_id(), subjects=tuple(asked))
@@ -143,7 +152,12 @@ class Challenges:
             if delivery is None:
                 break
             votes |= {ticket.subject: ticket for ticket in delivery.tickets if ticket.author == target}
-            if subjects:
+            put = total - len(subjects)
+            if len(votes) < put and (hurried or put >= QUESTIONS):
+                break
+            if put >= QUESTIONS and self._credibility.refuses(target):
+                break
+            if subjects and not hurried:
                 await asyncio.sleep(rng.uniform(0, _LONGEST_PAUSE))
         return votes
 
@@ -159,7 +173,7 @@ class Challenges:
         own = [each for each in ranked if each.first_hand]
         # Friends know more subjects than we do, so one of theirs is always among the questions.
         borrowed = [each for each in ranked if not each.first_hand]
-        return [*borrowed[:1], *own, *borrowed[1:]][:QUESTIONS]
+        return [*borrowed[:1], *own, *borrowed[1:]][:MAX_QUESTIONS]
 
     def _reference(self, subject: str, record: Record, target: NodeId) -> _Reference | None:
         friends = [

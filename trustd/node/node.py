@@ -15,6 +15,7 @@ from trustd.node.challenge import MAX_CANDIDATES, Challenges
 from trustd.node.cluster import Clusters
 from trustd.node.context import Context
 from trustd.node.credibility import Credibility
+from trustd.node.examination import Examination
 from trustd.node.exchange import Exchanges
 from trustd.node.feedback import FeedbackPath
 from trustd.node.first_hand import FirstHand
@@ -70,7 +71,8 @@ class Node:
         self.probations = Probations(context)
         self.scoring = Scoring(context, credibility, vouches, self.rings, rules, self.probations)
         ways = Ways(queries, overlay, Poll(context, queries, credibility, tnl), self.clusters, tnl, vouches)
-        self.asking = Asking(context, self.scoring, ways, self.probations, self.challenges)
+        examination = Examination(context, self.challenges, credibility)
+        self.asking = Asking(context, self.scoring, ways, self.probations, self.challenges, examination)
         self.watch = Watch(context, self.scoring, vouches)
 
         tnl.on_change.append(lambda _: vouches.tnl_changed())

@@ -15,7 +15,7 @@ from trustd.node.waiting import together
 CONFIDENT = 0.5
 FRIENDS_ASKED = 16
 CROWD = 3
-_PAPERS_WAYS = {"beta": "flood", "frep": "tnl", "cfmbrf": "poll"}
+_PAPERS_WAYS = {"beta": "flood", "cfmbrf": "poll"}
 
 Way = Callable[[Sequence[Question]], Awaitable[int]]
 """Collects for questions that differ only in their subjects, and says how many peers replied."""
@@ -51,6 +51,8 @@ class Ways:
                 Step("overlay", self._look_up, self._hides_nobody),
                 Step("tnl", self._recurse),
             ]
+        if via == "auto" and model == "frep":
+            return [Step("friends", self._ask_friends, is_confident), Step("tnl", self._recurse)]
         ways: dict[str, Way] = {
             "flood": self._flood,
             "tnl": self._recurse,

@@ -110,7 +110,7 @@ class Game:
                 return
             tally.questions += 1
             tally.answerable += service in self._witnessed
-            report = await node.ask(Question(service))
+            report = await node.ask(Question(service, via="auto" if credence is None else "tnl"))
             verdict = report.verdict if credence is None else credence.verdict(report.witnesses)
             truth = lean(self._services.truths[service])
             tally.right += verdict == truth
