@@ -1,0 +1,1 @@
+"""A testnet of real processes on loopback ports."""
