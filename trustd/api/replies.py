@@ -57,6 +57,7 @@ class Status(Struct, frozen=True):
     profile: str
     share: str
     model: str
+    block_confidence: float
     time: float
     uptime: float
     online: bool

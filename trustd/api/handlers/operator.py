@@ -26,6 +26,7 @@ async def status(runtime: Runtime, _: requests.Nothing) -> replies.Status:
         profile=context.settings.profile,
         share=context.settings.share,
         model=context.settings.model,
+        block_confidence=context.settings.block_confidence,
         time=context.now(),
         uptime=elapsed() - runtime.started,
         online=bool(runtime.peering.neighbours()),
