@@ -1,0 +1,91 @@
+"""`trustd bridge`."""
+
+import logging
+import os
+import signal
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import click
+
+from trustd.api.client import Client
+from trustd.cli.connect import DURATION
+from trustd.cli.home_option import home_option
+from trustd.cli.output import printable
+from trustd.integrations.liaison import checked_interval, log
+from trustd.integrations.qbittorrent import Bridge
+from trustd.integrations.qbittorrent_api import BridgeError, Password, WebApi
+from trustd.store.home import Home
+
+MAX_PASSWORD_BYTES = 4096
+
+
+@click.group()
+def bridge() -> None:
+    """Keep another program's bans in step with the daemon's verdicts."""
+
+
+@bridge.command()
+@click.option("--url", default="http://127.0.0.1:8080", show_default=True, help="qBittorrent's Web UI.")
+@click.option("--username", default="admin", show_default=True, help="The Web UI's user.")
+@click.option(
+    "--password-file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A file whose first line is the password. Without it, QBITTORRENT_PASSWORD is used.",
+)
+@click.option("--interval", type=DURATION, default="5s", show_default=True, help="The pause between rounds.")
+@click.option("--lift", is_flag=True, help="Lift the bans that the bridge has made, and exit.")
+@home_option
+def qbittorrent(
+    url: str, username: str, password_file: Path | None, interval: float, lift: bool, home: Home
+) -> None:
+    """Ban in qBittorrent the addresses on the blocklist, until they leave it. Your own bans stay."""
+    try:
+        checked_interval(interval)
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="--interval") from None
+    if password_file is not None and not password_file.is_file():
+        raise click.BadParameter(
+            "it is read at each login, so it cannot be a pipe", param_hint="--password-file"
+        )
+    try:
+        web_api = WebApi(url, username, partial(_password, password_file))
+    except ValueError as error:
+        raise click.BadParameter(printable(str(error)), param_hint="--url") from None
+    keeper = Bridge(Client(home.path), web_api, home.path)
+    if lift:
+        try:
+            click.echo(f"bans lifted: {keeper.lift_all()}")
+        except BridgeError as error:
+            raise click.ClickException(printable(str(error))) from None
+        return
+    log.addHandler(_Lines())
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        while True:
+            keeper.step()
+            time.sleep(interval)
+
+
+def _password(file: Path | None) -> Password | None:
+    if file is None:
+        text = os.environ.get("QBITTORRENT_PASSWORD")
+        return Password(text) if text else None
+    try:
+        with file.open("rb") as opened:
+            line, saved = opened.readline(MAX_PASSWORD_BYTES), os.fstat(opened.fileno()).st_mtime_ns
+    except OSError as error:
+        raise BridgeError(f"cannot read {file}: {error.strerror}") from None
+    text = line.decode("utf-8-sig", "surrogateescape").rstrip("\r\n")
+    if not text:
+        raise BridgeError(f"the first line of {file} is empty")
+    return Password(text, saved)
+
+
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # A closed log must not stop the bans.
+            click.echo(printable(record.getMessage()), err=True)

@@ -1,0 +1,151 @@
+"""trustd for a libtorrent session.
+
+A thread of the adapter's own talks to the daemon. Only the application's thread touches the session, so
+the two never write its IP filter at once.
+"""
+
+import random
+import threading
+import time
+from collections.abc import Iterable
+from typing import Self
+
+import libtorrent as lt
+
+from trustd.api.calls import TrustdError
+from trustd.api.client import Client
+from trustd.integrations import ip_filter
+from trustd.integrations.blocklist import Blocklist, peer_address
+from trustd.integrations.liaison import Outage, Outbox, Searches, checked_interval, log
+from trustd.integrations.swarm import Swarms
+from trustd.protocol.lru import Lru
+
+__all__ = ["LibtorrentTrust"]
+
+MAX_PEERS_TO_ASK_ABOUT = 4096
+ASK_WITHIN = 300.0
+MAX_SPOT_CHECKS = 64
+MAX_CLOSE_WAIT = 5.0
+MIN_ALERT_QUEUE = 20_000
+"""An alert for each block must not crowd out the application's own."""
+
+_NEEDED_ALERTS = (
+    lt.alert_category.block_progress
+    | lt.alert_category.connect
+    | lt.alert_category.ip_block
+    | lt.alert_category.peer
+    | lt.alert_category.status
+)
+_MEETINGS = (lt.peer_connect_alert, lt.incoming_connection_alert, lt.peer_blocked_alert)
+
+
+class LibtorrentTrust:
+    """Reports the peers that send corrupt or good data, and keeps the blocklist in the session's IP filter.
+
+    Pass every batch of alerts to `handle`, the empty ones too. Use it in `with`, or `close` it.
+    """
+
+    def __init__(self, session: lt.session, client: Client, *, interval: float = 5.0) -> None:
+        self._session = session
+        self._client = client
+        self._interval = checked_interval(interval)
+        self._outbox = Outbox(client)
+        self._swarms = Swarms(self._report)
+        self._met: Lru[str, float] = Lru(MAX_PEERS_TO_ASK_ABOUT)
+        self._met_lock = threading.Lock()
+        self._latest = self._applied = Blocklist()
+        self._next_check = 0.0
+        self._closing = threading.Event()
+        settings = session.get_settings()
+        session.apply_settings(
+            {
+                "alert_mask": settings["alert_mask"] | _NEEDED_ALERTS,
+                "alert_queue_size": max(settings["alert_queue_size"], MIN_ALERT_QUEUE),
+            }
+        )
+        self._thread = threading.Thread(target=self._keep_in_touch, name="trustd", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def handle(self, alerts: Iterable[lt.alert]) -> None:
+        """Never waits for the daemon."""
+        if not self._closing.is_set():
+            for alert in alerts:
+                self._note(alert)
+            self._apply(self._latest)
+
+    def close(self) -> None:
+        """Send the last outcomes, waiting a few seconds at most, and take our blocks out of the filter."""
+        self._closing.set()
+        self._apply(Blocklist())
+        self._thread.join(MAX_CLOSE_WAIT)
+
+    def _note(self, alert: lt.alert) -> None:
+        if isinstance(alert, lt.block_finished_alert):
+            self._swarms.block_arrived(_torrent(alert), alert.piece_index, alert.endpoint[0])
+        elif isinstance(alert, lt.hash_failed_alert):
+            self._swarms.piece_failed(_torrent(alert), alert.piece_index)
+        elif _convicts(alert):
+            self._swarms.convicted(_torrent(alert), alert.endpoint[0])
+        elif isinstance(alert, lt.torrent_finished_alert):
+            self._swarms.finished(_torrent(alert))
+        elif isinstance(alert, _MEETINGS) and (address := peer_address(alert.endpoint[0])):
+            with self._met_lock:
+                self._met.put(f"ip:{address}", time.monotonic())
+
+    def _report(self, peer: str, good: bool) -> None:
+        if address := peer_address(peer):
+            self._outbox.put(f"ip:{address}", good, time.time())
+
+    def _apply(self, wanted: Blocklist) -> None:
+        if wanted is self._applied and (not wanted.networks or time.monotonic() < self._next_check):
+            return
+        self._next_check = time.monotonic() + self._interval
+        current = self._session.get_ip_filter()
+        old, new = self._applied.members, wanted.members
+        # The application may have replaced its filter since, and our blocks with it.
+        sample = random.sample(self._applied.networks, min(len(old), MAX_SPOT_CHECKS))
+        missing = new - old if ip_filter.holds(current, sample) else new
+        if missing or old - new:
+            ip_filter.merge(current, old - new, missing)
+            self._session.set_ip_filter(current)
+        self._applied = wanted
+
+    def _keep_in_touch(self) -> None:
+        searches, outage = Searches(self._client), Outage()
+        while not self._closing.is_set():
+            try:
+                self._latest = self._latest.refreshed(self._client)
+                if searches.run(self._to_ask_about()):
+                    self._latest = self._latest.refreshed(self._client)
+                self._outbox.send()
+                outage.over()
+            except TrustdError as error:
+                outage.failed(error)
+            self._closing.wait(self._interval)
+        try:
+            self._outbox.send()
+        except TrustdError as error:
+            log.warning("the last outcomes are lost: %s", error)
+
+    def _to_ask_about(self) -> Iterable[str]:
+        """The peers of the last few minutes, the latest first."""
+        since = time.monotonic() - ASK_WITHIN
+        with self._met_lock:
+            return [subject for subject, met in reversed(self._met.items()) if met > since]
+
+
+def _torrent(alert: lt.torrent_alert) -> str:
+    return str(alert.handle.info_hash())
+
+
+def _convicts(alert: lt.alert) -> bool:
+    """A peer that shared a bad piece with others is found out later, and then only disconnected."""
+    return isinstance(alert, lt.peer_ban_alert) or (
+        isinstance(alert, lt.peer_disconnected_alert) and alert.error.message() == "peer banned"
+    )
