@@ -1,0 +1,144 @@
+"""Network namespaces for integration tests. None of them has a way out to any real network.
+
+    with loopback_only() as space:
+        space.run("curl", "http://127.0.0.1:8080")
+
+    with Internet() as internet:
+        server, laptop = internet.host(), internet.host_behind_nat()
+        server.start(sys.executable, "-m", "trustd", "run", "--listen", f"{server.address}:4000")
+
+Closing a namespace ends the processes that `start` began in it.
+"""
+
+import os
+import shutil
+import subprocess
+from contextlib import ExitStack
+from itertools import count
+
+import pytest
+
+COMMAND_SECONDS = 120
+DOCUMENTATION_BLOCKS = ("192.0.2", "198.51.100", "203.0.113")
+
+_numbers = count()
+
+
+class Namespace:
+    """A namespace that has only loopback, until an `Internet` plugs it in."""
+
+    def __init__(self):
+        if not shutil.which("ip"):
+            pytest.skip("network namespaces need iproute2")
+        self.name = f"trustd-{os.getpid()}-{next(_numbers)}"
+        self.address = "127.0.0.1"
+        self._processes = []
+        made = subprocess.run(["ip", "netns", "add", self.name], capture_output=True, text=True)
+        if made.returncode:
+            pytest.skip(f"cannot make a network namespace: {made.stderr.strip()}")
+        self.ip("link set lo up")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+    def command(self, *arguments):
+        """The command line that runs a program in here, as that very process."""
+        return ["ip", "netns", "exec", self.name, *map(str, arguments)]
+
+    def run(self, *arguments, **options):
+        defaults = {"check": True, "capture_output": True, "text": True, "timeout": COMMAND_SECONDS}
+        return subprocess.run(self.command(*arguments), **defaults | options)
+
+    def start(self, *arguments, **options):
+        self._processes.append(subprocess.Popen(self.command(*arguments), **options))
+        return self._processes[-1]
+
+    def ip(self, *commands):
+        subprocess.run(
+            ["ip", "-n", self.name, "-batch", "-"], input="\n".join(commands), text=True, check=True
+        )
+
+    def nft(self, table, chain):
+        """Set the one chain of a table, in place of what it held."""
+        if not shutil.which("nft"):
+            pytest.skip("network faults need nftables")
+        script = f"table ip {table}\ndelete table ip {table}\ntable ip {table} {{\nchain only {{\n{chain}\n}}\n}}\n"
+        self.run("nft", "-f", "-", input=script)
+
+    def drop(self, match=None):
+        """Silently drop the arriving packets that an nftables expression matches; with none, stop."""
+        rule = f'iifname != "lo" {match} drop' if match else ""
+        self.nft("faults", f"type filter hook input priority 0;\n{rule}")
+
+    def lose(self, percent):
+        self.drop(f"numgen random mod 100 < {percent}")
+
+    def close(self):
+        for process in self._processes:
+            process.kill()
+        for process in self._processes:
+            process.wait()
+            for stream in filter(None, (process.stdin, process.stdout, process.stderr)):
+                stream.close()
+        subprocess.run(["ip", "netns", "delete", self.name], check=True)
+
+
+def loopback_only():
+    return Namespace()
+
+
+class Internet(ExitStack):
+    """Hosts on one switch, at addresses reserved for documentation, which trustd takes for public ones."""
+
+    def __init__(self):
+        super().__init__()
+        self._switch = self.enter_context(Namespace())
+        self._switch.ip("link add switch type bridge", "link set switch up")
+        self._addresses = (f"{block}.{host}" for host in range(1, 255) for block in DOCUMENTATION_BLOCKS)
+
+    def host(self):
+        host, port = self.enter_context(Namespace()), f"port{next(_numbers)}"
+        self._switch.ip(
+            f"link add {port} type veth peer name eth0 netns {host.name}", f"link set {port} master switch up"
+        )
+        host.ip("link set eth0 addrgenmode none", "link set eth0 up")
+        self.move(host)
+        return host
+
+    def host_behind_nat(self):
+        """Its `router` masquerades it, and lets in only replies."""
+        router, host = self.host(), self.enter_context(Namespace())
+        host.router, host.address = router, "192.168.1.2"
+        router.ip(
+            f"link add lan type veth peer name eth0 netns {host.name}",
+            "address add 192.168.1.1/24 dev lan",
+            "link set lan up",
+        )
+        host.ip(
+            "link set eth0 addrgenmode none",
+            "address add 192.168.1.2/24 dev eth0",
+            "link set eth0 up",
+            "route add default via 192.168.1.1",
+        )
+        router.run("sh", "-c", "echo 1 > /proc/sys/net/ipv4/ip_forward")
+        router.nft("nat", 'type nat hook postrouting priority 100;\noifname "eth0" masquerade')
+        router.drop("ct state new")
+        return host
+
+    def move(self, host):
+        """Give a host, or a router, a new address in place of its old one."""
+        host.address = next(self._addresses)
+        host.ip(
+            "address flush dev eth0",
+            f"address add {host.address}/32 dev eth0",
+            "route replace default dev eth0",
+        )
+
+    def partition(self, one_side, other_side):
+        """Until `drop()` is called on each of them."""
+        for side, others in ((one_side, other_side), (other_side, one_side)):
+            for host in side:
+                host.drop(f"ip saddr {{ {', '.join(other.address for other in others)} }}")

@@ -1,0 +1,88 @@
+"""Joining through addresses that the operator gave, and joining again when that is needed."""
+
+import asyncio
+import socket
+
+from trustd.crypto.identity import NodeId
+from trustd.net.addresses import Endpoint, is_numeric, parse_address
+from trustd.net.datagrams import Contact
+from trustd.net.handshake import OwnAddressError
+from trustd.net.interface import UnreachableError
+from trustd.net.overlay import Overlay
+from trustd.net.pool import Pool
+from trustd.net.sockets import endpoint_of
+from trustd.net.status import BootstrapStatus
+from trustd.net.switchboard import Switchboard
+
+RESOLVE_SECONDS = 10.0
+MAX_ADDRESSES_PER_NAME = 4
+FIRST_PAUSE_SECONDS = 0.25
+MAX_PAUSE_ALONE_SECONDS = 4.0
+MAX_PAUSE_SECONDS = 20.0
+MAX_EDGE_PAUSE_SECONDS = 1800.0
+NO_UDP = "it takes links but does not answer on UDP; is that port closed by a firewall?"
+
+
+async def resolve(host: str, port: int) -> list[Endpoint]:
+    """Raises UnreachableError."""
+    if is_numeric(host):
+        return [(host, port)]
+    try:
+        async with asyncio.timeout(RESOLVE_SECONDS):
+            found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise UnreachableError(f"the name {host} cannot be resolved") from None
+    endpoints = dict.fromkeys(endpoint_of((str(address[0]), port)) for *_, address in found)
+    return sorted(endpoints, key=lambda endpoint: ":" in endpoint[0])[:MAX_ADDRESSES_PER_NAME]
+
+
+class Bootstrap:
+    def __init__(self, pool: Pool, overlay: Overlay, switchboard: Switchboard, edge: bool) -> None:
+        self._pool, self._overlay, self._switchboard = pool, overlay, switchboard
+        self._longest_pause = MAX_EDGE_PAUSE_SECONDS if edge else MAX_PAUSE_SECONDS
+        self.statuses: dict[str, BootstrapStatus] = {}
+
+    async def join(self, address: str, expected: NodeId | None) -> tuple[NodeId, bool]:
+        """Who is there, and whether it answers on the overlay too. Raises UnreachableError."""
+        errors = []
+        for endpoint in await resolve(*parse_address(address)):
+            try:
+                link = await self._switchboard.dial(endpoint, expected)
+            except OwnAddressError:
+                raise
+            except UnreachableError as error:
+                errors.append(error)
+            else:
+                contact = Contact(link.peer, link.pipe.host, endpoint[1])
+                answered = await self._overlay.ping(contact) is not None
+                if not answered:
+                    self._overlay.lost.add(contact, asyncio.get_running_loop().time())
+                return link.peer, answered
+        raise errors[0]
+
+    async def keep_joined(self, address: str) -> None:
+        pause = FIRST_PAUSE_SECONDS
+        while (status := await self._try(address)).state != "self":
+            self.statuses[address] = status
+            await self._rest(pause)
+            pause = min(2 * pause, self._longest_pause)
+            if status.node is not None and status.error is None:
+                while self._pool.links and status.node not in self._overlay.lost:
+                    pause = FIRST_PAUSE_SECONDS
+                    await asyncio.sleep(MAX_PAUSE_ALONE_SECONDS / 2)
+        self.statuses[address] = status
+
+    async def _rest(self, seconds: float) -> None:
+        """Cut short for a node that is alone."""
+        await asyncio.sleep(min(seconds, MAX_PAUSE_ALONE_SECONDS))
+        while (seconds := seconds - MAX_PAUSE_ALONE_SECONDS) > 0 and self._pool.links:
+            await asyncio.sleep(min(seconds, MAX_PAUSE_ALONE_SECONDS))
+
+    async def _try(self, address: str) -> BootstrapStatus:
+        try:
+            peer, answered = await self.join(address, None)
+        except OwnAddressError as error:
+            return BootstrapStatus(address, "self", str(error))
+        except UnreachableError as error:
+            return BootstrapStatus(address, "failed", str(error))
+        return BootstrapStatus(address, "joined", None if answered else NO_UDP, peer)

@@ -1,0 +1,250 @@
+"""The network on real sockets: the overlay and the links, put together."""
+
+import asyncio
+from collections.abc import Callable, MutableMapping, Sequence
+from contextlib import suppress
+from random import Random
+
+import structlog
+
+from trustd.crypto.identity import Identity, NodeId
+from trustd.net.addresses import format_address, parse_address
+from trustd.net.bootstrap import Bootstrap, resolve
+from trustd.net.datagrams import Contact
+from trustd.net.desk import Desk
+from trustd.net.finder import Finder
+from trustd.net.frames import decode_payload
+from trustd.net.interface import Handler, Peer, UnreachableError
+from trustd.net.link import Link, LinkClosedError
+from trustd.net.membership import Membership
+from trustd.net.mesh import Mesh
+from trustd.net.options import PeeringOptions
+from trustd.net.overlay import Overlay
+from trustd.net.pool import Pool
+from trustd.net.reachability import Reachability
+from trustd.net.sockets import ListenError, Sockets
+from trustd.net.status import BootstrapStatus, NetStatus, Traffic
+from trustd.net.switchboard import Switchboard
+from trustd.net.tasks import Tasks
+from trustd.net.watch import Watch
+from trustd.protocol.errors import InvalidInputError, MalformedError
+from trustd.protocol.limits import MAX_MESSAGE_BYTES
+from trustd.protocol.lru import Lru
+from trustd.protocol.messages import Message, encode
+from trustd.protocol.notary import Notary
+
+__all__ = ["BootstrapStatus", "ListenError", "NetStatus", "Peering", "PeeringOptions"]
+
+TICK_SECONDS = 1.0
+SETTLE_SECONDS = 0.05
+"""Changes that come this close together are tended to at once."""
+MAX_REMEMBERED_ORIGINS = 1024
+OWN_TASKS = 3
+
+log = structlog.get_logger()
+
+
+class Peering:
+    """`serve` and `favour` may be called at any time, the rest once `start` has returned."""
+
+    def __init__(
+        self,
+        identity: Identity,
+        notary: Notary,
+        options: PeeringOptions,
+        saved_peers: MutableMapping[NodeId, str],
+        now: Callable[[], float],
+        rng: Random,
+    ) -> None:
+        """Raises InvalidInputError for an option that is no address."""
+        self._identity, self._notary, self._options = identity, notary, options
+        self._saved_peers, self._now, self._rng = saved_peers, now, rng
+        self._listen = parse_address(options.listen)
+        self._advertised = parse_address(options.advertise) if options.advertise else None
+        for address in (*options.bootstrap, *filter(None, [options.advertise])):
+            if parse_address(address)[1] == 0:
+                raise InvalidInputError(f"{address!r} cannot be dialled: its port is 0")
+        self.address = options.listen
+        self._traffic = Traffic()
+        self._desk = Desk(self._traffic)
+        self._pool = Pool(identity.id, options, self._traffic)
+        self._origins: Lru[NodeId, str] = Lru(MAX_REMEMBERED_ORIGINS)
+        self._tasks = Tasks(OWN_TASKS + len(options.bootstrap))
+        self._changed = asyncio.Event()
+        self._running = self._unsaved = False
+
+    async def start(self) -> None:
+        """Bind, and begin to join in the background. Raises ListenError."""
+        try:
+            endpoint = (await resolve(*self._listen))[0]
+        except UnreachableError as error:
+            raise ListenError(f"cannot listen on {self._options.listen}: {error}") from None
+        sockets = Sockets(*endpoint)
+        self.address = format_address(sockets.host, sockets.port)
+        self._assemble(sockets)
+        await self._overlay.start()
+        self._running = True
+        self._switchboard.start()
+        self._membership.rejoin(self._saved_peers, self._loop.time())
+        self._tasks.spawn("membership", self._membership.run())
+        self._tasks.spawn("tend", self._keep_tending())
+        self._tasks.spawn("tick", self._keep_ticking())
+        for address in dict.fromkeys(self._options.bootstrap):
+            self._bootstrap.statuses[address] = BootstrapStatus(address, "trying")
+            self._tasks.spawn("bootstrap", self._bootstrap.keep_joined(address))
+
+    async def close(self) -> None:
+        if self._running:
+            self._running = False
+            self._save()
+            await self._tasks.close()
+            await self._finder.close()
+            await self._switchboard.close()
+            self._overlay.stop()
+            await asyncio.sleep(0)  # lets the transports release their sockets
+
+    def serve(self, handler: Handler) -> None:
+        self._desk.handler = handler
+
+    def favour(self, wanted: Callable[[NodeId], bool]) -> None:
+        """Name the peers that keep their links under pressure."""
+        self._pool.favoured = wanted
+
+    async def introduce(self, address: str, expected: NodeId | None = None) -> NodeId:
+        """Join through one more node, now. Raises UnreachableError, or InvalidInputError for no address."""
+        try:
+            peer, _ = await self._bootstrap.join(address, expected)
+        except UnreachableError as error:
+            raise UnreachableError(f"cannot join through {address}: {error}") from None
+        self._membership.arrive()
+        self._save()
+        return peer
+
+    async def request(self, peer: NodeId, message: Message, timeout: float) -> Message:
+        """A request whose link closes under it is sent once more, so a peer may see it twice."""
+        payload = encode(message)
+        if len(payload) > MAX_MESSAGE_BYTES:
+            raise UnreachableError(f"the request is longer than {MAX_MESSAGE_BYTES} bytes")
+        if not self._running:
+            raise UnreachableError("this node is not running")
+        if peer == self._identity.id:
+            return await self._ask_ourselves(message, timeout)
+        deadline = self._loop.time() + timeout
+        try:
+            reply = await self._exchange(peer, payload, deadline)
+        except LinkClosedError:
+            reply = await self._exchange(peer, payload, deadline)
+        try:
+            return decode_payload(reply)
+        except MalformedError as error:
+            self._traffic.refusals["malformed"] += 1
+            raise UnreachableError(f"its reply is invalid: {error}") from None
+
+    async def closest(self, key: bytes, count: int) -> list[NodeId]:
+        return await self._overlay.closest(key, count)
+
+    def neighbours(self) -> Sequence[NodeId]:
+        return [link.peer for link in self._pool.direct()]
+
+    def peers(self) -> Sequence[Peer]:
+        links = self._pool.links
+        addresses = {peer: link.address for peer, link in links.items()}
+        addresses |= {peer: contact.endpoint for peer, contact in self._overlay.table.contacts.items()}
+        return [Peer(peer, at and format_address(*at), peer in links) for peer, at in addresses.items()]
+
+    def origin(self, peer: NodeId) -> str:
+        link = self._pool.links.get(peer)
+        return link.origin if link else self._origins.get(peer, f"unknown:{peer}")
+
+    def status(self) -> NetStatus:
+        traffic, public = self._traffic, self._reachability.public_address()
+        return NetStatus(
+            listen=self.address,
+            public_address=public and format_address(*public),
+            reachable=self._reachability.reachable,
+            contacts=len(self._overlay.table.contacts),
+            links=len(self._pool.links),
+            bytes_in=traffic.bytes_in,
+            bytes_out=traffic.bytes_out,
+            messages_in=traffic.messages_in,
+            messages_out=traffic.messages_out,
+            refusals=dict(traffic.refusals),
+            bootstrap=tuple(self._bootstrap.statuses.values()),
+        )
+
+    def _assemble(self, sockets: Sockets) -> None:
+        identity, notary, traffic, pool = self._identity, self._notary, self._traffic, self._pool
+        options, edge = self._options, self._options.edge
+        self._loop = asyncio.get_running_loop()
+        reachability = self._reachability = Reachability(sockets.port, self._advertised, edge, self._arrive)
+        overlay = self._overlay = Overlay(notary, sockets, traffic, reachability, self._on_contact)
+        self._switchboard = Switchboard(
+            identity, notary, sockets, pool, self._desk, traffic, reachability, not edge, self._on_link
+        )
+        self._finder = Finder(pool, overlay, self._switchboard)
+        self._bootstrap = Bootstrap(pool, overlay, self._switchboard, edge)
+        self._mesh = Mesh(options, pool, overlay, self._finder, reachability, self._rng)
+        self._membership = Membership(
+            identity.id, edge, overlay, pool, self._mesh, reachability, self._now, self._rng
+        )
+        self._watch = Watch(pool, self._now, reachability.reset)
+
+    async def _exchange(self, peer: NodeId, payload: bytes, deadline: float) -> bytes:
+        link = self._pool.links.get(peer) or await self._finder.link_to(peer, deadline - self._loop.time())
+        return await link.request(payload, deadline - self._loop.time())
+
+    async def _ask_ourselves(self, message: Message, timeout: float) -> Message:
+        """`closest` may name us, and a caller need not treat that apart."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                own_id = self._identity.id
+                return decode_payload(await self._desk.serve(own_id, self.origin(own_id), encode(message)))
+        raise UnreachableError("no reply in time")
+
+    def _arrive(self) -> None:
+        self._membership.arrive()
+
+    def _on_contact(self, contact: Contact, returned: bool) -> None:
+        self._finder.is_alive(contact.id)
+        if len(self._overlay.table.contacts) == 1:
+            self._finder.forget_failures()
+            self._membership.arrive()
+        elif returned:
+            self._membership.contact_returned(self._loop.time())
+        self._unsaved = True
+        self._changed.set()
+
+    def _on_link(self, link: Link) -> None:
+        if not link.closed:
+            self._finder.is_alive(link.peer)
+            if len(self._pool.links) == 1:
+                self._finder.forget_failures()
+        elif self._running and link.peer not in self._pool.links:
+            self._origins.put(link.peer, link.origin)
+            if contact := self._overlay.table.contacts.get(link.peer):
+                self._overlay.ping(contact)
+        self._changed.set()
+
+    async def _keep_tending(self) -> None:
+        while True:
+            await self._changed.wait()
+            self._changed.clear()
+            await self._mesh.tend(self._loop.time())
+            self._membership.tend()
+            await asyncio.sleep(SETTLE_SECONDS)
+
+    async def _keep_ticking(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_SECONDS)
+            await self._watch.tick()
+            self._membership.tick(self._loop.time())
+            self._changed.set()
+            if self._unsaved:
+                self._save()
+
+    def _save(self) -> None:
+        self._unsaved = False
+        try:
+            self._membership.save(self._saved_peers)
+        except Exception as error:  # a full disk must not stop the network
+            log.warning("peers not saved", error=str(error))

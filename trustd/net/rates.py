@@ -1,0 +1,43 @@
+"""Token buckets."""
+
+from collections.abc import Hashable
+
+from trustd.protocol.lru import Lru
+
+MAX_RATED = 4096
+
+
+class Rate:
+    """Allows `per_second` on average, and `burst` at once."""
+
+    __slots__ = ("_burst", "_per_second", "_tokens", "_updated")
+
+    def __init__(self, per_second: float, burst: float) -> None:
+        self._per_second, self._burst = per_second, burst
+        self._tokens, self._updated = burst, 0.0
+
+    def allows(self, now: float, cost: float = 1) -> bool:
+        self._tokens = min(self._burst, self._tokens + (now - self._updated) * self._per_second)
+        self._updated = now
+        if self._tokens < cost:
+            return False
+        self._tokens -= cost
+        return True
+
+
+class Rates:
+    """A rate for each of the latest keys."""
+
+    def __init__(self, per_second: float, burst: float) -> None:
+        self._per_second, self._burst = per_second, burst
+        self._rates: Lru[Hashable, Rate] = Lru(MAX_RATED)
+
+    def allows(self, key: Hashable, now: float, cost: float = 1) -> bool:
+        rate = self._rates.recall(key)
+        if rate is None:
+            rate = Rate(self._per_second, self._burst)
+            self._rates.put(key, rate)
+        return rate.allows(now, cost)
+
+    def forgive(self, key: Hashable) -> None:
+        self._rates.pop(key, None)

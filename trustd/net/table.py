@@ -1,0 +1,107 @@
+"""The routing table. Only a contact that has answered a fresh question at its address gets in."""
+
+import heapq
+from collections.abc import Callable
+from typing import Any
+
+from kademlia.routing import RoutingTable
+
+from trustd.crypto.identity import NodeId
+from trustd.net.addresses import block, is_local, machine
+from trustd.net.datagrams import Contact
+from trustd.net.lookup import BUCKET_SIZE
+from trustd.protocol.lru import Lru
+
+MAX_CONTACTS_PER_ADDRESS = 4
+MAX_BLOCK_CONTACTS_PER_BUCKET = 8
+MAX_PROVED = 1024
+
+
+class Table(RoutingTable):  # type: ignore[misc]
+    """A full bucket keeps its old contacts: a newcomer gets in when one of them stops answering."""
+
+    def __init__(self, protocol: object, own: object, clock: Callable[[], float]) -> None:
+        super().__init__(protocol, BUCKET_SIZE, own)
+        self._clock = clock
+        self.contacts: dict[NodeId, Contact] = {}
+        self.heard: dict[Contact, float] = {}
+        """When each contact last answered, longest ago first."""
+        self._positions: dict[Contact, int] = {}
+        self._proved: Lru[NodeId, Contact] = Lru(MAX_PROVED)
+        """The latest nodes to answer, in the table or not, so that a link needs no second look-up."""
+
+    def address_of(self, peer: NodeId) -> Contact | None:
+        return self._proved.get(peer) or self.contacts.get(peer)
+
+    def is_proved(self, contact: Contact) -> bool:
+        return contact in self.heard or self._proved.get(contact.id) == contact
+
+    def prove(self, contact: Contact) -> None:
+        self._proved.put(contact.id, contact)
+
+    def has_room(self, contact: Contact) -> bool:
+        bucket = self._bucket(contact)
+        if contact.id in self.contacts:
+            return self._within_limits(contact, bucket)
+        may_grow = len(bucket) < BUCKET_SIZE or bucket.has_in_range(self.node)
+        return may_grow and self._within_limits(contact, bucket)
+
+    def add_contact(self, contact: Contact) -> None:
+        if contact not in self.heard:
+            # One socket is one node, so a new key there replaces the old.
+            for old in [
+                old for old in self.heard if old.id == contact.id or old.endpoint == contact.endpoint
+            ]:
+                self.remove_contact(old)
+            while len(bucket := self._bucket(contact)) >= BUCKET_SIZE and bucket.has_in_range(self.node):
+                self.split_bucket(self.get_bucket_for(contact))
+            if not self.has_room(contact):
+                return
+            bucket.add_node(contact)
+            self.contacts[contact.id] = contact
+            self._positions[contact] = contact.long_id
+        self.heard.pop(contact, None)
+        self.heard[contact] = self._clock()
+
+    def remove_contact(self, contact: Contact) -> None:
+        if contact in self.heard:
+            super().remove_contact(contact)
+            del self.contacts[contact.id], self.heard[contact], self._positions[contact]
+
+    def forget(self, contact: Contact) -> None:
+        self.remove_contact(contact)
+        if self._proved.get(contact.id) == contact:
+            del self._proved[contact.id]
+
+    def nearest(self, key: int, count: int, wanted: Callable[[Contact], bool] | None = None) -> list[Contact]:
+        """Exactly the nearest. kademlia's `find_neighbors` stops at the first that it comes across."""
+        ranked = [(position ^ key, contact) for contact, position in self._positions.items()]
+        heapq.heapify(ranked)
+        found: list[Contact] = []
+        while ranked and len(found) < count:
+            contact = heapq.heappop(ranked)[1]
+            if wanted is None or wanted(contact):
+                found.append(contact)
+        return found
+
+    def successor(self) -> Contact | None:
+        """The contact with the next ID after ours, in a ring."""
+        own: int = self.node.long_id
+        return min(
+            self._positions, key=lambda c: (self._positions[c] < own, self._positions[c]), default=None
+        )
+
+    def _bucket(self, contact: Contact) -> Any:
+        return self.buckets[self.get_bucket_for(contact)]
+
+    def _within_limits(self, contact: Contact, bucket: Any) -> bool:
+        if is_local(contact.host):
+            return True
+
+        def is_other(old: Contact) -> bool:
+            return old.id != contact.id and old.endpoint != contact.endpoint
+
+        address, origin = machine(contact.host), block(contact.host)
+        at_address = sum(machine(old.host) == address and is_other(old) for old in self.heard)
+        in_block = sum(block(old.host) == origin and is_other(old) for old in bucket.get_nodes())
+        return at_address < MAX_CONTACTS_PER_ADDRESS and in_block < MAX_BLOCK_CONTACTS_PER_BUCKET
