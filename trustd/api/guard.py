@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import secrets
+import time
 from collections.abc import MutableMapping
 from functools import lru_cache
 from ipaddress import ip_address
@@ -10,12 +11,14 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from trustd.api.endpoints import Access
+from trustd.api.dashboard.sessions import SESSION_LIFETIME, Passes
+from trustd.api.endpoints import RINGS, RULES, Access
 from trustd.api.problems import ProblemError
 from trustd.store.rows import Token
 
 MAX_TOKENS = 64
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
+_DASHBOARD_MAY_CHANGE = (RULES.path, RINGS.path)
 
 
 def new_token() -> str:
@@ -26,11 +29,17 @@ def fingerprint(token: str) -> str:
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
+def bearer_token(request: web.BaseRequest) -> str:
+    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    return token.strip() if scheme.lower() == "bearer" else ""
+
+
 class Guard:
     def __init__(self, full_token: str, read_only: MutableMapping[str, Token], api_host: str) -> None:
         self._full = full_token.encode()
         self._read_only = read_only
         self._api_host = api_host.lower()
+        self.sessions = Passes(SESSION_LIFETIME, time.time)
 
     def check_site(self, request: web.BaseRequest) -> None:
         """A page elsewhere gives itself away by its Origin, or by its Host if it has rebound its name."""
@@ -43,14 +52,16 @@ class Guard:
     def check_token(self, request: web.BaseRequest, needed: Access, from_query: bool = False) -> None:
         if needed == "public":
             return
-        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
-            token = request.query.get("token", "") if from_query else ""
+        token = bearer_token(request) or (request.query.get("token", "").strip() if from_query else "")
         if not token:
             raise ProblemError(401, "send `Authorization: Bearer` and the token in api.token", _CHALLENGE)
-        if hmac.compare_digest(token.strip().encode(errors="replace"), self._full):
+        if hmac.compare_digest(token.encode(errors="replace"), self._full):
             return
-        presented = fingerprint(token.strip())
+        if self.sessions.holds(token):
+            if needed == "full" and request.path not in _DASHBOARD_MAY_CHANGE:
+                raise ProblemError(403, "the dashboard may not do this")
+            return
+        presented = fingerprint(token)
         if not any(hmac.compare_digest(presented, each.sha256) for each in self._read_only.values()):
             raise ProblemError(401, "the token is wrong, or was revoked", _CHALLENGE)
         if needed == "full":

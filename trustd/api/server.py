@@ -9,6 +9,7 @@ import msgspec
 from aiohttp import web
 
 from trustd.api import endpoints, requests
+from trustd.api.dashboard.site import Site
 from trustd.api.endpoints import Endpoint
 from trustd.api.guard import Guard
 from trustd.api.handlers import observations, operator, peers, questions
@@ -49,6 +50,7 @@ class Api:
         for route in endpoints.ALL.values():
             respond = special.get(route) or partial(self._respond, route)
             self.app.router.add_route(route.method, route.path, self._guarded(route, respond))
+        Site(self.app, guard, "node.html")
         self.app.router.add_route("*", "/{path:(?s:.*)}", self._no_such_route)
         self.app.on_shutdown.append(self._hang_up)
 

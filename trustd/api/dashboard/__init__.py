@@ -1,0 +1,1 @@
+"""The dashboard: static pages, and how a browser signs in to them."""

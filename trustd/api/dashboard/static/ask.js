@@ -1,0 +1,97 @@
+// Asks about a subject, and shows the answer, its reasons, its witnesses and its history.
+
+import { chart } from "./chart.js";
+import { byId, html, onClick, show } from "./dom.js";
+import { nodeLink } from "./names.js";
+import { VERDICT_TONE, chip, clock, count, empty, failure, figure, meter, table } from "./parts.js";
+import { PATIENCE_MS, call, get } from "./session.js";
+
+const MAX_WITNESSES_SHOWN = 200;
+const VERDICT_WORD = { trust: "Trust", distrust: "Distrust", unknown: "Unknown" };
+
+const form = byId("ask-form");
+let latest = null;
+let answered = null;
+
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  ask(Object.fromEntries([...new FormData(form)].filter(([, value]) => value)));
+});
+
+onClick("ask", (subject) => {
+  form.elements.subject.value = subject;
+  form.requestSubmit();
+  byId("ask").scrollIntoView();
+  byId("answer").focus({ preventScroll: true });
+});
+
+export const askAgain = () => answered && ask(latest);
+
+async function ask(query) {
+  latest = query;
+  byId("answer").setAttribute("aria-busy", true);
+  const outcome = await call("GET", "/v1/trust", { query, patience: PATIENCE_MS }).catch((error) => error);
+  if (query !== latest) return;
+  byId("answer").removeAttribute("aria-busy");
+  if (outcome.subject !== answered) show("history");
+  answered = outcome instanceof Error ? null : outcome.subject;
+  byId("history-part").hidden = !answered;
+  show("answer", answered ? verdict(outcome) : failure(outcome));
+  show("witnesses", answered && witnesses(outcome.witnesses));
+}
+
+export async function refreshHistory(now) {
+  const subject = answered;
+  if (!subject) return;
+  const { points } = await get("/v1/history", { subject });
+  if (subject !== answered) return;
+  if (!points.length) return show("history", empty("No change of this score has been recorded."));
+  const [first, last] = [points[0], points.at(-1)];
+  const steps = [...points.map(({ time, score }) => [time, score]), [Math.max(now, last.time), last.score]];
+  const title = `From ${figure(first.score)} at ${clock(first.time)} to ${figure(last.score)} now`;
+  show("history", chart("history", [{ points: steps, classes: "accent strong", title, stepped: true }], title));
+}
+
+function verdict(report) {
+  const tone = VERDICT_TONE[report.verdict];
+  const decide = (action, text) =>
+    html("button", { type: "button", "data-decide": report.subject, value: action }, text);
+  const facts = [
+    count(report.observations, "own observation"),
+    `model ${report.model}`,
+    `via ${report.via.join(", ")}`,
+    report.offline && "answered offline",
+    report.test_job && "on probation",
+  ];
+  const gauge = (name, value, colour) => html("div", {}, html("dt", {}, name), html("dd", {}, meter(value, colour)));
+  return html(
+    "div",
+    { class: `verdict ${tone}` },
+    html("h3", {}, html("strong", {}, VERDICT_WORD[report.verdict]), " ", html("bdi", {}, report.subject)),
+    html("dl", {}, gauge("Score", report.score, tone), gauge("Confidence", report.confidence, "accent")),
+    html("ul", {}, report.reasons.map((reason) => html("li", {}, reason))),
+    html("p", { class: "note" }, facts.filter(Boolean).join(" · ")),
+    html("div", { class: "actions" }, decide("allow", "Allow…"), decide("block", "Block…")),
+  );
+}
+
+function witnesses(all) {
+  if (!all.length) return null;
+  const row = (each) => [
+    nodeLink(each.node),
+    meter(each.value, !each.used ? "plain" : each.value >= 0.5 ? "good" : "bad"),
+    html("span", { title: `The last at ${clock(each.time)}` }, each.observations),
+    `${(100 * each.weight).toFixed(0)}%`,
+    [!each.used && [chip("left out", "warn"), " "], each.reason],
+  ];
+  const hidden = all.length - MAX_WITNESSES_SHOWN;
+  return [
+    html("h3", {}, `Witnesses: ${all.filter((each) => each.used).length} of ${all.length} counted`),
+    html(
+      "div",
+      { class: "scroll" },
+      table(["Witness", "Says", "Dealings", "Weight", "Why"], all.slice(0, MAX_WITNESSES_SHOWN).map(row)),
+    ),
+    hidden > 0 && html("p", { class: "note" }, `And ${hidden} more, of no greater weight.`),
+  ];
+}

@@ -1,0 +1,34 @@
+// The event log, newest first.
+
+import { html } from "./dom.js";
+import { chip, clock, figure } from "./parts.js";
+
+const TONES = {
+  punished: "bad",
+  forgery: "bad",
+  equivocation: "bad",
+  ring: "bad",
+  block: "bad",
+  "challenge-failed": "warn",
+  "false-feedback": "warn",
+  withheld: "warn",
+  "challenge-passed": "good",
+  reinstated: "good",
+  allow: "good",
+};
+
+// `heading` says whom the event is about.
+export function entry(event, heading) {
+  const evidence = Object.entries(event.evidence)
+    .filter(([, value]) => value !== "")
+    .map(([name, value]) => `${name.replaceAll("_", " ")} ${typeof value === "number" ? figure(value) : value}`)
+    .join(" · ");
+  const kind = chip(event.kind.replaceAll("-", " "), Object.hasOwn(TONES, event.kind) ? TONES[event.kind] : "plain");
+  return html(
+    "li",
+    {},
+    html("div", { class: "heading" }, kind, html("span", {}, heading), html("time", {}, clock(event.time))),
+    event.detail && html("p", {}, event.detail),
+    evidence && event.kind !== "verdict" && html("p", { class: "evidence", title: evidence }, evidence),
+  );
+}

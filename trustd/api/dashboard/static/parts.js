@@ -1,0 +1,61 @@
+// The small pieces that both pages are made of.
+
+import { html, svg } from "./dom.js";
+
+const SHORT_ID = 8;
+const DOUBTED_BELOW = 0.45;
+const CREDIBLE_FROM = 0.6;
+
+export const VERDICT_TONE = { trust: "good", distrust: "bad", unknown: "plain" };
+
+export const figure = (value) => (value == null ? "–" : value.toFixed(2));
+export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+export const shortId = (node) => node.slice(0, SHORT_ID);
+export const chip = (text, tone = "plain") => html("span", { class: `chip ${tone}` }, text);
+export const command = (text) => html("code", {}, text);
+export const empty = (...words) => html("p", { class: "empty" }, words);
+export const failure = (error) => html("p", { class: "failure", role: "alert" }, error.message);
+
+export function credibilityTone({ credibility, refused }) {
+  if (refused) return "bad";
+  if (credibility == null) return "plain";
+  return credibility < DOUBTED_BELOW ? "warn" : credibility >= CREDIBLE_FROM ? "good" : "plain";
+}
+
+// The time of day, with the date unless that is today.
+export function clock(seconds) {
+  const moment = new Date(seconds * 1000);
+  if (moment.toDateString() === new Date().toDateString()) return moment.toLocaleTimeString([], { hourCycle: "h23" });
+  return moment.toLocaleString([], { dateStyle: "short", timeStyle: "short", hourCycle: "h23" });
+}
+
+export function meter(value, tone) {
+  const bar = svg(
+    "svg",
+    { "aria-hidden": true },
+    svg("rect", { class: "track", width: "100%", height: "100%", rx: 3 }),
+    svg("rect", { width: `${(100 * (value ?? 0)).toFixed(1)}%`, height: "100%", rx: 3 }),
+  );
+  return html("span", { class: `meter ${tone}` }, bar, html("span", {}, figure(value)));
+}
+
+export function tile(label, value, note, tone = "") {
+  return html(
+    "div",
+    { class: `tile ${tone}` },
+    html("dt", {}, label),
+    html("dd", { class: "value" }, value),
+    html("dd", { class: "note" }, note),
+  );
+}
+
+// On a phone each row becomes a block, in which a cell shows its column's name.
+export function table(columns, rows) {
+  const cell = (content, place) => html("td", { "data-label": columns[place] }, html("div", {}, content));
+  return html(
+    "table",
+    {},
+    html("thead", {}, html("tr", {}, columns.map((name) => html("th", { scope: "col" }, name)))),
+    html("tbody", {}, rows.map((cells) => html("tr", {}, cells.map(cell)))),
+  );
+}
