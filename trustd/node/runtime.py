@@ -40,6 +40,8 @@ async def open_node(
         identity = await asyncio.to_thread(home.identity)
         store = await SqliteStore.open(home.database_file, settings.max_tickets)
         stack.push_async_callback(store.close)
+        if store.tables.state.get("network") != settings.network:
+            store.tables.state["network"] = settings.network  # `trustd join` reads it of a stopped node.
 
         notary, rng = Notary(identity, settings.network), SystemRandom()
         options = PeeringOptions(
