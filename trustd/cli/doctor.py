@@ -1,0 +1,33 @@
+"""`trustd doctor`."""
+
+import os
+import sys
+
+import click
+
+from trustd.api.doctor.examination import examine
+from trustd.cli.home_option import home_option
+from trustd.cli.output import json_option, print_json, printable
+from trustd.store.home import Home
+
+_COLOURS = {"ok": "green", "hint": "yellow", "problem": "red"}
+_MARGIN = 9
+
+
+@click.command()
+@json_option
+@home_option
+def doctor(home: Home, as_json: bool) -> None:
+    """Say why this node has no peers, or what else is wrong, and what to do. Exits with 1 on a problem."""
+    findings = list(examine(home, os.environ))
+    healthy = all(each.level != "problem" for each in findings)
+    if as_json:
+        print_json({"healthy": healthy, "findings": findings})
+    else:
+        for each in findings:
+            click.echo(
+                click.style(each.level.ljust(_MARGIN), fg=_COLOURS[each.level]) + printable(each.detail)
+            )
+            if each.advice:
+                click.echo(" " * _MARGIN + printable(each.advice))
+    sys.exit(0 if healthy else 1)
