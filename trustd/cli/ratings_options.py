@@ -57,14 +57,18 @@ _FLAGS: list[Decorator] = [
 @overload
 def ratings_argument(command: Command, /) -> Command: ...
 @overload
-def ratings_argument(*, rater_optional: bool) -> Decorator: ...
-def ratings_argument(command: Command | None = None, /, *, rater_optional: bool = False) -> Command:
+def ratings_argument(*, rater_optional: bool, extra_columns: tuple[str, ...] = ()) -> Decorator: ...
+def ratings_argument(
+    command: Command | None = None, /, *, rater_optional: bool = False, extra_columns: tuple[str, ...] = ()
+) -> Command:
     """Add FILE and the reader's flags, and pass `ratings`.
 
     As `@ratings_argument(rater_optional=True)`, it accepts a file with no rater column.
     """
     source = click.argument("ratings", metavar="FILE", type=_FILE)
-    decorate = functools.partial(_with_ratings, source=source, rater_optional=rater_optional)
+    decorate = functools.partial(
+        _with_ratings, source=source, rater_optional=rater_optional, extra_columns=extra_columns
+    )
     return decorate if command is None else decorate(command)
 
 
@@ -74,7 +78,7 @@ def ratings_option(command: Command) -> Command:
     return _with_ratings(command, source, rater_optional=False)
 
 
-def _with_ratings(command: Command, source: Decorator, rater_optional: bool) -> Command:
+def _with_ratings(command: Command, source: Decorator, **fixed: Any) -> Command:
     @functools.wraps(command)
     def read_then_run(*args: Any, ratings: str | None, **params: Any) -> Any:
         flags = {name: value for name in _FLAG_NAMES if (value := params.pop(name)) is not None}
@@ -83,7 +87,7 @@ def _with_ratings(command: Command, source: Decorator, rater_optional: bool) -> 
                 raise click.UsageError(f"--{next(iter(flags)).replace('_', '-')} needs --ratings FILE")
             return command(*args, ratings=None, **params)
         try:
-            rows = read_ratings(ratings, ReadOptions(rater_optional=rater_optional, **flags))
+            rows = read_ratings(ratings, ReadOptions(**fixed, **flags))
         except RatingsError as error:
             raise click.ClickException(printable(str(error))) from error
         return command(*args, ratings=rows, **params)

@@ -13,7 +13,7 @@ from trustd.crypto.identity import ID_BYTES, NodeId
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import MAX_SUBJECT_BYTES
 
-_KIND = re.compile(r"[a-z][a-z0-9_.-]{0,31}")
+KIND = re.compile(r"[a-z][a-z0-9_.-]{0,31}")
 _HEX = re.compile(r"[0-9a-fA-F]+")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
@@ -25,7 +25,7 @@ def canonical(text: str) -> str:
     kind, colon, value = text.partition(":")
     kind, value = kind.strip().lower(), value.strip()
     shown = repr(text[:80])
-    if not colon or not value or not _KIND.fullmatch(kind):
+    if not colon or not value or not KIND.fullmatch(kind):
         raise InvalidInputError(f"{shown} is not a subject: write kind:value, such as ip:192.0.2.7")
     if _UNPRINTABLE.search(value):
         raise InvalidInputError(f"the subject {shown} holds a control character")

@@ -1,6 +1,7 @@
 """What the reader takes and gives."""
 
 import re
+from collections.abc import Mapping
 from typing import Literal
 
 from msgspec import Struct
@@ -22,6 +23,8 @@ class Rating(Struct, frozen=True, gc=False):
     time: float
     item: str | None = None
     timed: bool = True
+    extras: Mapping[str, str] | None = None
+    """Its fields in those of `ReadOptions.extra_columns` that the file has."""
 
 
 class ReadOptions(Struct, frozen=True, kw_only=True):
@@ -38,6 +41,7 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
     encoding: str | None = None
     # Accept a file with no rater column; its ratings have the rater "".
     rater_optional: bool = False
+    extra_columns: tuple[str, ...] = ()
 
 
 class RatingsError(Exception):

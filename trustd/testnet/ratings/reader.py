@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 from trustd.testnet.ratings.columns import Layout, find_layout
@@ -70,6 +70,9 @@ def _ratings(rows: Iterable[tuple[int, list[str]]], layout: Layout, options: Rea
     known_values: dict[str, float] = {}
     raters, subjects, values, items, written_times = [], [], [], [], []
     lines = array("L")
+    header = enumerate(name.casefold() for name in layout.header or ())
+    extra_at = {name: at for at, name in header if name in options.extra_columns}
+    extras: list[dict[str, str] | None] = []
     for line, fields in rows:
         if fields[value] not in known_values:
             known_values[fields[value]] = unit_value(fields[value], options.scale, line)
@@ -78,9 +81,10 @@ def _ratings(rows: Iterable[tuple[int, list[str]]], layout: Layout, options: Rea
         subjects.append(names.setdefault(fields[subject], fields[subject]))
         items.append(names.setdefault(fields[item], fields[item]) or None)
         written_times.append(f"{fields[time]} {fields[clock]}" if fields[clock] else fields[time])
+        extras.append({name: fields[at] for name, at in extra_at.items()} if extra_at else None)
         lines.append(line)
     if not lines:
         raise RatingsError("no ratings under the header")
     timed = any(written_times)
     times = parse_times(written_times, lines, options) if timed else map(float, range(len(lines)))
-    return [Rating(*row, timed) for row in zip(raters, subjects, values, times, items, strict=True)]
+    return list(map(Rating, raters, subjects, values, times, items, repeat(timed), extras))

@@ -1,18 +1,22 @@
 """The subject that a name in a ratings file stands for."""
 
-import re
 from contextlib import suppress
 from ipaddress import ip_address
 
-from trustd.protocol.subjects import canonical
+from trustd.protocol.subjects import KIND, canonical
 
 DEFAULT_KIND = "user"
-_HAS_KIND = re.compile(r"[A-Za-z][A-Za-z0-9_.-]{0,31}:(?!//)")
+_WEB = ("http://", "https://")
+
+
+def is_kind(text: str) -> bool:
+    return KIND.fullmatch(text.lower()) is not None
 
 
 def subject_of(name: str, kind: str = DEFAULT_KIND) -> str:
-    """`kind:value` stays as it is. Any other name gets the kind, even a URL or an IPv6 address."""
-    bare = not _HAS_KIND.match(name)
+    """`kind:value` stays as it is. Any other name gets the kind, even an IPv6 address or a web address."""
+    prefix, _, value = name.partition(":")
+    bare = not value or name.lower().startswith(_WEB) or not is_kind(prefix)
     if not bare:
         with suppress(ValueError):
             bare = bool(ip_address(name))
