@@ -30,7 +30,6 @@ from trustd.testnet.ratings import Rating
 MAX_NODES = 250
 STATUS_TIMEOUT = 5.0
 _COUNTS = ("peers", "tnl", "observations", "tickets")
-_ENDING = (signal.SIGTERM, signal.SIGHUP)
 
 
 def _folder(_context: click.Context, _parameter: click.Parameter, text: str) -> Folder:
@@ -71,7 +70,9 @@ _dir_option = click.option(
 @contextmanager
 def launching() -> Iterator[None]:
     """Turn failures into one line, and SIGTERM and SIGHUP into Ctrl-C, so that the nodes stop cleanly."""
-    heeded = [number for number in _ENDING if signal.getsignal(number) != signal.SIG_IGN]
+    heeded = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        heeded.append(signal.SIGHUP)
     before = {number: signal.signal(number, signal.default_int_handler) for number in heeded}
     try:
         yield
@@ -130,11 +131,12 @@ def up(
             launcher.add(planned)
             if busy:
                 launcher.group.spawn(traffic.__name__, [folder.path, str(seed)], folder.homes / "traffic.log")
-            _print_start(folder, planned, busy, detach)
             if detach:
+                _print_start(folder, planned, busy, detach)
                 launcher.detach()
                 return
             with suppress(KeyboardInterrupt):
+                _print_start(folder, planned, busy, detach)
                 while launcher.group.living() and not launcher.group.is_stopping(wait=1.0):
                     pass
         click.echo("The testnet has stopped.", err=True)
