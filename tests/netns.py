@@ -65,7 +65,8 @@ class Namespace:
         """Set the one chain of a table, in place of what it held."""
         if not shutil.which("nft"):
             pytest.skip("network faults need nftables")
-        script = f"table ip {table}\ndelete table ip {table}\ntable ip {table} {{\nchain only {{\n{chain}\n}}\n}}\n"
+        name = f"table ip {table}"
+        script = f"{name}\ndelete {name}\n{name} {{\nchain only {{\n{chain}\n}}\n}}\n"
         self.run("nft", "-f", "-", input=script)
 
     def drop(self, match=None):

@@ -99,9 +99,9 @@ class Finder:
         known = self._overlay.table.address_of(peer)
         if known is not None and await succeeds(self.dial(known)):
             return
-        findings = await self._overlay.locate(peer)
+        findings = await self._overlay.locate(peer, known)
         for contact in findings.addresses:
-            if search.done() or (contact != known and await succeeds(self.dial(contact))):
+            if search.done() or await succeeds(self.dial(contact)):
                 return
         for relay in sorted(findings.relays, key=lambda relay: relay.id not in self._pool.links):
             if search.done() or await succeeds(self._attempt(partial(self._dial_through, relay, peer))):

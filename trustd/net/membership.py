@@ -45,7 +45,8 @@ class Membership:
         self._announced: tuple[Contact | None, list[Contact]] = (None, [])
         self._pause = FIRST_PAUSE_SECONDS
         self._hurry_until = 0.0
-        self._arriving = True
+        self._arrived: float | None = None
+        """When, until the far buckets have been told."""
 
     def rejoin(self, saved: MutableMapping[NodeId, str], now: float) -> None:
         for peer, address in list(saved.items())[:MAX_SAVED_PEERS]:
@@ -71,7 +72,7 @@ class Membership:
 
     def arrive(self) -> None:
         """We are new here, or somewhere new: tell the overlay."""
-        self._arriving, self._pause = True, FIRST_PAUSE_SECONDS
+        self._arrived, self._pause = asyncio.get_running_loop().time(), FIRST_PAUSE_SECONDS
         self._due.set()
 
     def contact_returned(self, now: float) -> None:
@@ -103,7 +104,7 @@ class Membership:
             self._due.clear()
             self._announced = self._whereabouts()
             stored = await self._overlay.announce(*self._announced, self._now(), self._rng)
-            if stored:
+            if stored and not self._edge and self._reachability.reachable is not None:
                 await self._explore()
             await asyncio.sleep(MIN_GAP_SECONDS)
             with suppress(TimeoutError):
@@ -113,17 +114,15 @@ class Membership:
 
     async def _explore(self) -> None:
         """Look into far buckets: all on arrival, which also tells them of us, and later one at a time."""
-        arriving, self._arriving = self._arriving, False
+        arrived, self._arrived = self._arrived, None
         table = self._overlay.table
-        if self._edge:
-            return
         own, bits = int(self._own_id, 16), 8 * ID_BYTES
         nearest = table.nearest(own, REPLICAS)
         depth = bits - (nearest[-1].long_id ^ own).bit_length() + 1 if nearest else 1
-        if arriving:
-            for contact in table.nearest(own, 2 * BUCKET_SIZE):
+        if arrived is not None:
+            for contact in table.nearest(own, 2 * BUCKET_SIZE, lambda old: table.heard[old] <= arrived):
                 self._overlay.ping(contact)
-        for level in range(min(depth, BUCKET_SIZE)) if arriving else [self._rng.randrange(depth)]:
+        for level in [self._rng.randrange(depth)] if arrived is None else range(min(depth, BUCKET_SIZE)):
             bit = bits - 1 - level
             key = own ^ (1 << bit | self._rng.getrandbits(bit))
             await self._overlay.find(key.to_bytes(ID_BYTES), REPLICAS)

@@ -84,13 +84,15 @@ class Overlay(Server):  # type: ignore[misc]
         position = int.from_bytes(key)
         return sorted(found, key=lambda peer: int(peer, 16) ^ position)[:count]
 
-    async def locate(self, peer: NodeId) -> Findings:
-        findings = await self.find(bytes.fromhex(peer), REPLICAS)
+    async def locate(self, peer: NodeId, tried: Contact | None) -> Findings:
+        """Where else a node may be than at the address already tried."""
+        findings = await self.find(bytes.fromhex(peer), REPLICAS, tried)
         if entry := self.storage.get(peer):
             # Its addresses were checked against its author's when it was stored.
             self._note_record(findings, peer, entry.signed, lambda _: True)
         answered = [contact for contact in findings.nearest if contact.id == peer]
-        findings.addresses = list(dict.fromkeys(answered + findings.addresses))[:MAX_ADDRESSES_TRIED]
+        untried = [contact for contact in dict.fromkeys(answered + findings.addresses) if contact != tried]
+        findings.addresses = untried[:MAX_ADDRESSES_TRIED]
         return findings
 
     async def announce(self, direct: Contact | None, relays: list[Contact], now: float, rng: Random) -> bool:
@@ -112,10 +114,12 @@ class Overlay(Server):  # type: ignore[misc]
                 return True
         return False
 
-    async def find(self, key: bytes, count: int) -> Findings:
+    async def find(self, key: bytes, count: int, skipped: Contact | None = None) -> Findings:
         findings, position, calls = Findings(), int.from_bytes(key), self.protocol.calls
 
         async def ask(contact: Contact) -> list[Contact] | None:
+            if contact == skipped:
+                return None
             reply = await calls.ask(contact, self._reachability.port_for(contact.host), target=key)
             if reply is None or not reply.member:
                 return None
@@ -132,8 +136,7 @@ class Overlay(Server):  # type: ignore[misc]
         self, findings: Findings, key: str, speaker: Contact, reply: Reply
     ) -> list[Contact] | None:
         def is_usable(contact: Contact) -> bool:
-            reachable = may_name(speaker.host, contact.host) and self._sockets.can_reach(contact.host)
-            return reachable and contact.id != self._notary.id
+            return may_name(speaker.host, contact.host) and contact.id != self._notary.id
 
         try:
             named = list(filter(is_usable, map(datagrams.decode_contact, reply.contacts)))
@@ -144,7 +147,7 @@ class Overlay(Server):  # type: ignore[misc]
         findings.tokens[speaker] = reply.token
         findings.addresses += [contact for contact in named if contact.id == key]
         now = self._loop.time()
-        return [contact for contact in named if not self.lost.is_fresh(contact, now)]
+        return [c for c in named if self._sockets.can_reach(c.host) and not self.lost.is_fresh(c, now)]
 
     def _note_record(
         self, findings: Findings, key: str, signed: Signed, is_usable: Callable[[Contact], bool]

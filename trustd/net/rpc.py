@@ -24,7 +24,7 @@ from trustd.net.lookup import CONTACTS_PER_REPLY
 from trustd.net.lost import Lost
 from trustd.net.rates import Rate, Rates
 from trustd.net.reachability import Reachability
-from trustd.net.sockets import Sockets, endpoint_of
+from trustd.net.sockets import Sockets, endpoint_of, waiting_datagrams
 from trustd.net.status import Traffic
 from trustd.net.table import Table
 from trustd.protocol.errors import ForgedError, MalformedError
@@ -36,6 +36,8 @@ MAX_QUESTIONS_PER_SECOND = 500
 MAX_STRANGERS_QUESTIONS_PER_SECOND = 1500
 """From all who are not in the table together, since a source address can be forged."""
 MAX_CHECKS = 64
+DATAGRAMS_PER_TURN = 64
+DRAIN_SECONDS = 0.002
 TOKEN_SECONDS = 300
 _ITEM_OVERHEAD = 2
 
@@ -63,6 +65,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
         self._rates = Rates(MAX_QUESTIONS_PER_SECOND, 2 * MAX_QUESTIONS_PER_SECOND)
         self._strangers = Rate(MAX_STRANGERS_QUESTIONS_PER_SECOND, MAX_STRANGERS_QUESTIONS_PER_SECOND)
         self._checking: set[Endpoint] = set()
+        self._last_drained = 0.0
         self.router = Table(self, self.source_node, self._clock)
         self.lost = Lost()
         self.calls = Calls(notary, sockets, traffic, self.router.is_proved, self._call_ended)
@@ -72,6 +75,14 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
         raise AttributeError(name)
 
     def datagram_received(self, data: bytes, address: tuple[str, int]) -> None:
+        self._take(data, address)
+        # asyncio reads one datagram a turn of its loop, which starves the overlay of a busy node.
+        if self._clock() - self._last_drained > DRAIN_SECONDS:
+            for waiting in waiting_datagrams(self._sockets.udp, DATAGRAMS_PER_TURN):
+                self._take(*waiting)
+            self._last_drained = self._clock()
+
+    def _take(self, data: bytes, address: tuple[str, int]) -> None:
         self._traffic.received(len(data))
         try:
             datagram = datagrams.decode_datagram(data)

@@ -3,12 +3,14 @@
 import errno
 import os
 import socket
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 
 from trustd.net.addresses import Endpoint, format_address, is_ipv6, plain
 
 MAX_PORT_TRIES = 20
 BACKLOG = 256
+READ_BYTES = 2048
 RECEIVE_BUFFER_BYTES = 1 << 20
 
 _WILDCARDS = ("::", "0.0.0.0")
@@ -43,6 +45,12 @@ class Sockets:
         except OSError as error:
             return error.errno not in _NO_ROUTE
         return True
+
+
+def waiting_datagrams(udp: socket.socket, most: int) -> Iterator[tuple[bytes, tuple[str, int]]]:
+    with suppress(OSError):
+        for _ in range(most):
+            yield udp.recvfrom(READ_BYTES)
 
 
 def has_route(source: str, destination: str) -> bool:
