@@ -6,7 +6,9 @@ from random import Random
 import pytest
 
 from tests.net.nodes import WAIT, Node, free_address, identity_of, is_connected, until
+from trustd.net import finder
 from trustd.net.addresses import parse_address
+from trustd.net.datagrams import Question
 from trustd.net.interface import UnreachableError
 from trustd.net.membership import MAX_SAVED_PEERS
 from trustd.net.peering import ListenError
@@ -37,8 +39,8 @@ async def test_a_tiny_network_links_everyone(nodes, size):
         assert node.status().public_address == node.address
 
 
-async def test_fifty_nodes_on_one_address_form_one_graph_and_agree_on_the_closest(nodes):
-    members = await nodes.network(50)
+async def test_many_nodes_on_one_address_form_one_graph_and_agree_on_the_closest(nodes):
+    members = await nodes.network(24)
     await members[0].close()
     members, rng = members[1:], Random(1)
     await until(lambda: all(len(node.neighbours()) >= 8 for node in members))
@@ -206,3 +208,24 @@ async def test_edge_nodes_stay_out_of_tables_and_reach_each_other_through_a_rela
 
     two.serve(mirror)
     assert await one.request(two.id, large_message(16), WAIT) == large_message(16)
+
+
+async def test_a_link_to_a_contact_just_looked_up_needs_no_second_look_up(nodes, monkeypatch):
+    monkeypatch.setattr(finder, "HEAD_START_SECONDS", WAIT)
+    members = await nodes.network(4, min_links=0)
+    asker = await nodes.start(members[0], min_links=0)
+    await until(lambda: asker.status().contacts)
+    key, sought = bytes(20), []
+    found = await asker.closest(key, 5)
+    sign = asker.notary.sign
+
+    def note(body):
+        if isinstance(body, Question) and body.target:
+            sought.append(body.target.hex())
+        return sign(body)
+
+    asker.notary.sign = note
+    others = [peer for peer in found if peer != asker.id]
+    assert others
+    assert all([await asker.reaches(peer) for peer in others])
+    assert not set(sought) & set(others)

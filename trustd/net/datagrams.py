@@ -75,6 +75,7 @@ class Reply(Body, frozen=True):
     """Shown in a store, it proves that the asker receives at its address."""
     contacts: Annotated[tuple[bytes, ...], Meta(max_length=CONTACTS_PER_REPLY)] = ()
     record: Signed | None = None
+    stored: bool = False
 
 
 class AddressRecord(Body, frozen=True):

@@ -106,11 +106,13 @@ class Membership:
             stored = await self._overlay.announce(*self._announced, self._now(), self._rng)
             if stored and not self._edge and self._reachability.reachable is not None:
                 await self._explore()
+            if not stored:
+                self._pause = min(self._pause, MAX_FAILED_PAUSE_SECONDS)
             await asyncio.sleep(MIN_GAP_SECONDS)
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._pause):
                     await self._due.wait()
-            self._pause = min(2 * self._pause, longest if stored or self._edge else MAX_FAILED_PAUSE_SECONDS)
+            self._pause = min(2 * self._pause, longest)
 
     async def _explore(self) -> None:
         """Look into far buckets: all on arrival, which also tells them of us, and later one at a time."""

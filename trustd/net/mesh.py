@@ -21,6 +21,8 @@ from trustd.net.reachability import Reachability
 from trustd.protocol.lru import Lru
 
 IDLE_SECONDS = 60.0
+SETTLED_SECONDS = 3.0
+SLOW_DIAL_SECONDS = 0.5
 FIRST_REST_SECONDS = 1.0
 MAX_REST_SECONDS = 30.0
 MAX_EDGE_REST_SECONDS = 1800.0
@@ -43,6 +45,9 @@ class Mesh:
         self._resting: Lru[Contact, tuple[float, float]] = Lru(MAX_RESTING)
         """When a contact was last dialled, and how long it is then left alone."""
         self._relays: list[Link] = []
+        self._last_dial = 0.0
+        self._successor: tuple[Contact | None, float] = (None, 0.0)
+        """And since when. It changes often while a network forms, and a link costs a TLS handshake."""
 
     def relays(self) -> list[Contact]:
         """The neighbours that our address record names. They change only when they must."""
@@ -72,16 +77,26 @@ class Mesh:
             rested = now - last >= min(rest, longest_rest)
             return rested and contact.id not in linked and contact not in self._dialling
 
-        if successor is not None and is_free(successor):
+        missing = self._missing(links, now)
+        if successor != self._successor[0]:
+            self._successor = successor, now
+        if successor and is_free(successor) and (missing > 0 or now - self._successor[1] > SETTLED_SECONDS):
             self._dial(successor, now)
-        wanted, dialled = self._options.wanted_links, sum(link.dialled for link in links)
-        missing = max(wanted - len(links), (wanted + 1) // 2 - dialled) - len(self._dialling)
+            missing -= 1
         if missing > 0:
             free = list(filter(is_free, self._overlay.table.contacts.values()))
             for contact in self._rng.sample(free, min(missing, len(free))):
                 self._dial(contact, now)
 
+    def _missing(self, links: list[Link], now: float) -> int:
+        """How many to dial now: our own half at once, the rest slowly, since others may yet dial us."""
+        wanted, dialled = self._options.wanted_links, sum(link.dialled for link in links)
+        patient = not self._options.edge and now - self._last_dial < SLOW_DIAL_SECONDS
+        rest = 0 if patient else min(wanted - len(links), wanted if self._options.edge else 1)
+        return max(rest, (wanted + 1) // 2 - dialled) - len(self._dialling)
+
     def _dial(self, contact: Contact, now: float) -> None:
+        self._last_dial = now
         last, rest = self._resting.get(contact, (0.0, 0.0))
         is_repeat = now - last < rest + IDLE_SECONDS
         self._resting.put(

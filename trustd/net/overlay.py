@@ -110,7 +110,7 @@ class Overlay(Server):  # type: ignore[misc]
             for holder in findings.nearest[:REPLICAS]
         ]
         for store in asyncio.as_completed(stores):
-            if await store is not None:
+            if (reply := await store) is not None and reply.stored:
                 return True
         return False
 

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 from kademlia.protocol import KademliaProtocol
+from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.net import datagrams
@@ -146,9 +147,10 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
         if question.to != self.source_node.id or question.nonce != datagram.nonce or asker == self._notary.id:
             raise MalformedError("a question meant for another node")
         member = self._reachability.is_member_for(host)
-        if question.record is not None and member:
-            self._store(asker, question.record, question.token, source)
-        reply = Reply(question.nonce, member, self._token(source, 0))
+        stored = (
+            member and question.record is not None and self._store(question.record, question, asker, source)
+        )
+        reply = Reply(question.nonce, member, self._token(source, 0), stored=stored)
         if question.target is not None and member:
             spare = size - datagrams.PING_BYTES * (2 if question.port else 1)
             reply = self._with_findings(reply, question.target, asker, host, spare)
@@ -181,18 +183,19 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
             packed = datagrams.encode_contact(contact)
             if (spare := spare - len(packed) - _ITEM_OVERHEAD) >= 0:
                 contacts.append(packed)
-        return Reply(reply.nonce, reply.member, reply.token, tuple(contacts), record)
+        return replace(reply, contacts=tuple(contacts), record=record)
 
-    def _store(self, asker: NodeId, signed: Signed, token: bytes, source: Endpoint) -> None:
-        if not any(hmac.compare_digest(token, self._token(source, age)) for age in (0, 1)):
-            raise MalformedError("a store from an unproved address")
+    def _store(self, signed: Signed, question: Question, asker: NodeId, source: Endpoint) -> bool:
         if node_id(signed.key) != asker or len(signed.body) > datagrams.MAX_ADDRESS_RECORD_BYTES:
             raise MalformedError("a record that is too long, or not the sender's own")
         record, host = self._notary.open(AddressRecord, signed), source[0]
-        if not all(may_name(host, contact.host) for contact in datagrams.contacts_in(record)):
-            raise MalformedError("a record that names a more private address than its author's")
+        proved = any(hmac.compare_digest(question.token, self._token(source, age)) for age in (0, 1))
+        if not proved or not all(may_name(host, named.host) for named in datagrams.contacts_in(record)):
+            self._traffic.refusals["records"] += 1
+            return False
         origin = format_address(*source) if is_local(host) else block(host)
         self.storage[asker] = Entry(signed, record.sequence, origin, self._clock() + record.lifetime)
+        return True
 
     def _token(self, source: Endpoint, age: int) -> bytes:
         period = int(self._clock() // TOKEN_SECONDS) - age

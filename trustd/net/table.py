@@ -41,19 +41,17 @@ class Table(RoutingTable):  # type: ignore[misc]
 
     def has_room(self, contact: Contact) -> bool:
         bucket = self._bucket(contact)
-        if contact.id in self.contacts:
-            return self._within_limits(contact, bucket)
-        may_grow = len(bucket) < BUCKET_SIZE or bucket.has_in_range(self.node)
-        return may_grow and self._within_limits(contact, bucket)
+        if self._is_full(bucket, contact) and not bucket.has_in_range(self.node):
+            return False
+        address = machine(contact.host)
+        there = (old for old in self.heard if machine(old.host) == address and _is_other(old, contact))
+        return is_local(contact.host) or sum(1 for _ in there) < MAX_CONTACTS_PER_ADDRESS
 
     def add_contact(self, contact: Contact) -> None:
         if contact not in self.heard:
-            # One socket is one node, so a new key there replaces the old.
-            for old in [
-                old for old in self.heard if old.id == contact.id or old.endpoint == contact.endpoint
-            ]:
+            for old in [old for old in self.heard if not _is_other(old, contact)]:
                 self.remove_contact(old)
-            while len(bucket := self._bucket(contact)) >= BUCKET_SIZE and bucket.has_in_range(self.node):
+            while self._is_full(bucket := self._bucket(contact), contact) and bucket.has_in_range(self.node):
                 self.split_bucket(self.get_bucket_for(contact))
             if not self.has_room(contact):
                 return
@@ -94,14 +92,12 @@ class Table(RoutingTable):  # type: ignore[misc]
     def _bucket(self, contact: Contact) -> Any:
         return self.buckets[self.get_bucket_for(contact)]
 
-    def _within_limits(self, contact: Contact, bucket: Any) -> bool:
-        if is_local(contact.host):
-            return True
+    def _is_full(self, bucket: Any, contact: Contact) -> bool:
+        others = [old for old in bucket.get_nodes() if _is_other(old, contact)]
+        alike = 0 if is_local(contact.host) else sum(block(old.host) == block(contact.host) for old in others)
+        return len(others) >= BUCKET_SIZE or alike >= MAX_BLOCK_CONTACTS_PER_BUCKET
 
-        def is_other(old: Contact) -> bool:
-            return old.id != contact.id and old.endpoint != contact.endpoint
 
-        address, origin = machine(contact.host), block(contact.host)
-        at_address = sum(machine(old.host) == address and is_other(old) for old in self.heard)
-        in_block = sum(block(old.host) == origin and is_other(old) for old in bucket.get_nodes())
-        return at_address < MAX_CONTACTS_PER_ADDRESS and in_block < MAX_BLOCK_CONTACTS_PER_BUCKET
+def _is_other(old: Contact, new: Contact) -> bool:
+    """One socket is one node, so a new key there replaces the old, as a new address does."""
+    return old.id != new.id and old.endpoint != new.endpoint
