@@ -163,11 +163,12 @@ class Challenges:
 
     async def _references(self, target: NodeId) -> list[_Reference]:
         rng, references = self._context.rng, {}
+        proven = [node for node in self._tnl.active() if node != target and self._is_proven(node)]
         for pool in (self._observed, self._heard_of):
             for subject in rng.sample(pool, min(len(pool), _EXAMINED // 2)):
                 record = await self._context.store.read(subject)
                 answered = target in record.unconfirmed and record.unconfirmed[target].judged
-                if not answered and (reference := self._reference(subject, record, target)):
+                if not answered and (reference := self._reference(subject, record, proven)):
                     references[subject] = reference
         ranked = sorted(references.values(), key=lambda each: not each.confirmed_by_friends)
         own = [each for each in ranked if each.first_hand]
@@ -175,11 +176,11 @@ class Challenges:
         borrowed = [each for each in ranked if not each.first_hand]
         return [*borrowed[:1], *own, *borrowed[1:]][:MAX_QUESTIONS]
 
-    def _reference(self, subject: str, record: Record, target: NodeId) -> _Reference | None:
+    def _reference(self, subject: str, record: Record, proven: Sequence[NodeId]) -> _Reference | None:
         friends = [
             vote.ticket.summary
-            for author, vote in record.unconfirmed.items()
-            if author != target and vote.ticket.summary is not None and self._is_proven_friend(author)
+            for author in proven
+            if (vote := record.unconfirmed.get(author)) and vote.ticket.summary is not None
         ]
         # Only a ticket's summary: even the choice of a subject must not hint at a private observation.
         said = statement_of(record.confirmed)
@@ -190,8 +191,8 @@ class Challenges:
         confirmed = len(friends) >= CONFIRMING_FRIENDS
         return _Reference(subject, truth, own is not None, confirmed) if own or confirmed else None
 
-    def _is_proven_friend(self, node: NodeId) -> bool:
-        return node in self._context.tables.tnl and self._credibility.of(node) >= PROVEN_CREDIBILITY
+    def _is_proven(self, node: NodeId) -> bool:
+        return self._credibility.of(node) >= PROVEN_CREDIBILITY
 
     def _least_known(self, nodes: Sequence[NodeId]) -> NodeId | None:
         unproven = [node for node in nodes if self._credibility.conduct(node).true_authored < QUESTIONS]

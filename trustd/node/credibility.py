@@ -43,6 +43,8 @@ class Credibility:
 
     def of(self, node: NodeId) -> float:
         """C."""
+        if node not in self._standings:
+            return self._recommended(node)
         return 0.0 if self.is_guilty(node) else frep.credibility(self.conduct(node), self._recommended(node))
 
     def is_guilty(self, node: NodeId) -> bool:

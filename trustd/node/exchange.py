@@ -13,6 +13,7 @@ from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.credibility import Credibility
 from trustd.node.first_hand import FirstHand
+from trustd.node.gossip import Gossip
 from trustd.node.hearsay import Hearsay
 from trustd.node.tnl import Tnl
 from trustd.node.vouches import Vouches
@@ -45,6 +46,7 @@ class Exchanges:
         self._credibility = credibility
         self._tnl = tnl
         self._vouches = vouches
+        self._gossip = Gossip(context, hearsay, tnl)
         self._alarm = Alarm()
         self._turns: deque[NodeId] = deque()
         self._behind = dict.fromkeys(context.tables.tnl)
@@ -83,7 +85,8 @@ class Exchanges:
         )
         recommendations, equivocations = self._current_views()
         lists = self._vouches.newer_than(request.wanted)
-        return Ledger(page[-1].revision if page else cursor, tickets, lists, recommendations, equivocations)
+        cursor = page[-1].revision if page else cursor
+        return Ledger(cursor, tickets, lists, recommendations, equivocations, self._gossip.news_for(peer))
 
     async def _pull(self, friend: NodeId, wanted: dict[NodeId, int]) -> None:
         tnl = self._context.tables.tnl
@@ -93,6 +96,8 @@ class Exchanges:
         if ledger is not None:
             tickets = self._hearsay.open_own(friend, ledger.tickets[:PAGE])
             await self._hearsay.keep(tickets)
+            self._gossip.note(tickets)
+            await self._gossip.hear(friend, ledger.hearsay)
             behind = self._vouches.accept(ledger.vouch_lists, wanted) or len(tickets) > PAGE // 2
             self._credibility.hear(friend, ledger.recommendations)
             self._examine(ledger.equivocations)

@@ -20,6 +20,8 @@ from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Query, Route
 from trustd.protocol.records import QUERY_ID_BYTES, Ticket
 from trustd.store.lvr import Record
+from trustd.store.rows import Vote
+from trustd.trust.evidence import NEUTRAL
 
 MAX_FAN_OUT = 24
 MAX_SEEN = 2048
@@ -121,8 +123,16 @@ class Queries:
         return [
             vote.ticket
             for author, vote in record.unconfirmed.items()
-            if author != asker and self._tnl.is_active(author) and self._hearsay.may_pass_on(vote)
+            if author != asker and self._is_from_friends(vote) and self._hearsay.may_pass_on(vote)
         ]
+
+    def _is_from_friends(self, vote: Vote) -> bool:
+        """A friend's own vote, or its gossip about a node of which nothing bad is known."""
+        author, is_active = vote.ticket.author, self._tnl.is_active
+        if author in self._context.tables.tnl:
+            return is_active(author)
+        gossip = vote.proof is None and vote.relay is not None and is_active(vote.relay)
+        return gossip and self._credibility.of(author) >= NEUTRAL and not self._credibility.refuses(author)
 
     async def _relay(self, asker: NodeId, query: Query, subjects: Sequence[str]) -> list[list[Ticket]]:
         if not subjects or query.wait < _SHORTEST_WAIT:

@@ -45,7 +45,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     flood_depth: Depth = 4
     flood_budget: Budget = 512
     tnl_depth: Depth = 5
-    tnl_budget: Budget = 128
+    tnl_budget: Budget = 64
     tnl_size: Annotated[int, Meta(ge=0, le=256)] = 10
     upkeep_interval: Interval = 600.0
     learn: bool = True

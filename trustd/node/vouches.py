@@ -43,7 +43,8 @@ class Vouches:
 
     def tnl_changed(self) -> None:
         self._checked = (-1, 0.0)
-        self._sources = None
+        if not self._by_hand().keys() <= self._own.keys():
+            self._sources = None
 
     def web(self) -> web.Web:
         epoch, not_before = self._checked

@@ -92,6 +92,8 @@ class Ledger(Message, frozen=True):
     vouch_lists: Records = ()
     recommendations: Annotated[dict[NodeId, Unit], Meta(max_length=limits.MAX_NAMED_NODES)] = {}
     equivocations: Annotated[tuple[Equivocation, ...], Meta(max_length=limits.MAX_ACCUSATIONS)] = ()
+    hearsay: Records = ()
+    """Recent tickets of the sender's own TNL members."""
 
 
 class Register(Message, frozen=True):
