@@ -52,6 +52,14 @@ async def daemon_in_process(home, **settings):
         yield daemon
 
 
+def failed_start(home, *flags):
+    command = [*TRUSTD, "run", "--home", home, "--listen", FREE_PORT, "--api", FREE_PORT, *flags]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert ended.returncode == 1
+    assert "Traceback" not in ended.stderr
+    return ended.stderr
+
+
 class DaemonProcess:
     """`trustd run` on free loopback ports. `prefix` goes before the command, to enter a namespace."""
 

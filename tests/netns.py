@@ -10,11 +10,13 @@
 Closing a namespace ends the processes that `start` began in it.
 """
 
+import ctypes
 import os
 import shutil
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import count
+from pathlib import Path
 
 import pytest
 
@@ -22,6 +24,11 @@ COMMAND_SECONDS = 120
 DOCUMENTATION_BLOCKS = ("192.0.2", "198.51.100", "203.0.113")
 
 _numbers = count()
+
+
+def _enter(namespace):
+    if ctypes.CDLL(None, use_errno=True).setns(namespace.fileno(), 0):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
 class Namespace:
@@ -55,6 +62,19 @@ class Namespace:
     def start(self, *arguments, **options):
         self._processes.append(subprocess.Popen(self.command(*arguments), **options))
         return self._processes[-1]
+
+    @contextmanager
+    def entered(self):
+        """This thread, and all that it starts or opens, is meanwhile in here."""
+        with (
+            Path("/proc/thread-self/ns/net").open("rb") as outside,
+            Path("/run/netns", self.name).open("rb") as inside,
+        ):
+            _enter(inside)
+            try:
+                yield
+            finally:
+                _enter(outside)
 
     def ip(self, *commands):
         subprocess.run(

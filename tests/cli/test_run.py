@@ -1,18 +1,9 @@
 """`trustd run` and the commands on top of it, as real processes."""
 
 import json
-import subprocess
 from itertools import pairwise
 
-from tests.daemons import FREE_PORT, TRUSTD, wait_until
-
-
-def failed_start(home, *flags):
-    command = [*TRUSTD, "run", "--home", home, "--listen", FREE_PORT, "--api", FREE_PORT, *flags]
-    ended = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert ended.returncode == 1
-    assert "Traceback" not in ended.stderr
-    return ended.stderr
+from tests.daemons import failed_start, wait_until
 
 
 def test_a_first_start_needs_nothing_and_a_restart_loses_nothing(launch):

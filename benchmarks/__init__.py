@@ -1,0 +1,1 @@
+"""Each benchmark measures trustd against a baseline in the same run. `python -m benchmarks` runs all."""
