@@ -109,8 +109,8 @@ class VirtualLoop(asyncio.BaseEventLoop):
         if isinstance(error := context.get("exception"), Exception):
             self._on_fault(error)
 
-    def get_debug(self) -> bool:
-        return False
+    # Every new future calls this, and a builtin that returns False is much cheaper than a method.
+    get_debug = staticmethod(bool)
 
     def is_running(self) -> bool:
         return asyncio._get_running_loop() is self

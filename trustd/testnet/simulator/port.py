@@ -2,26 +2,31 @@
 
 import asyncio
 from collections.abc import Sequence
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar
 from functools import cached_property, partial
 from typing import Any
 
 from trustd.crypto.identity import ID_BYTES, NodeId
+from trustd.net.datagrams import FIND_BYTES
 from trustd.net.interface import Handler, Peer, UnreachableError
 from trustd.net.lookup import BUCKET_SIZE, CONTACTS_PER_REPLY, look_up
 from trustd.node.settings import Settings
 from trustd.protocol.errors import MalformedError
-from trustd.protocol.messages import Message, Refusal, decode, encode
+from trustd.protocol.messages import Message, Query, Refusal, decode, encode
 from trustd.testnet.simulator.ether import Ether
 from trustd.testnet.simulator.routing import RoutingTable
 from trustd.testnet.simulator.traffic import FIND_NODE, NODES
 
 DATAGRAM_TIMEOUT = 2.0
 MAX_MISSES = 2
-FIND_NODE_BYTES, NODES_BYTES, CONTACT_BYTES = 170, 150, 30
+NODES_BYTES, CONTACT_BYTES = 150, 28
+"""The size of a reply datagram without its contacts, and of each IPv4 contact in it."""
 _PATIENCE_IN_DELAYS = 3
 
 _honest_cause: ContextVar[bool] = ContextVar("honest_cause")
+_CAUSED = {honest: Context() for honest in (False, True)}
+for _honest, _context in _CAUSED.items():
+    _context.run(_honest_cause.set, _honest)
 
 
 class Port:
@@ -36,20 +41,20 @@ class Port:
         self._loop = ether.loop
         self._handler: Handler | None = None
         self._running = True
-        self._serving: dict[asyncio.Task[Any], None] = {}
+        self._joining: asyncio.Task[list[NodeId]] | None = None
         self._misses: dict[int, int] = {}
 
     def open(self) -> None:
         self._ether.attach(self)
         if self._ether.has_routes and self.routes_for_others:
-            self._own(self._loop.create_task(self.closest(self.number.to_bytes(ID_BYTES), BUCKET_SIZE)))
+            self._joining = asyncio.create_task(self.closest(self.number.to_bytes(ID_BYTES), BUCKET_SIZE))
 
     def close(self) -> None:
         """As in a crash: the requests in hand get no reply."""
         self._running = False
         self._ether.detach(self)
-        for task in self._serving:
-            task.cancel()
+        if self._joining is not None:
+            self._joining.cancel()
 
     def serve(self, handler: Handler) -> None:
         self._handler = handler
@@ -57,7 +62,9 @@ class Port:
     async def request(self, peer: NodeId, message: Message, timeout: float) -> Message:
         if not self._running:
             raise UnreachableError("this node has stopped")
-        honest = _honest_cause.get(self.honest)
+        # What an attacker does besides relaying is its own doing, whatever request set it off.
+        relays = self.honest or isinstance(message, Query)
+        honest = relays and _honest_cause.get(self.honest)
         reply: asyncio.Future[Message | None] = asyncio.Future(loop=self._loop)
         message = self._carry(peer, message, honest)
         if (delay := self._ether.transit(self.id, peer)) is not None:
@@ -75,7 +82,7 @@ class Port:
         if not self._running:
             return []
         target = int.from_bytes(key)
-        ask = partial(self._find_node, target, _honest_cause.get(self.honest))
+        ask = partial(self._find_node, target, self.honest and _honest_cause.get(True))
         patience = min(DATAGRAM_TIMEOUT, _PATIENCE_IN_DELAYS * self._ether.conditions.delay[1] + 0.01)
         found = await look_up(self.table.nearest(target, BUCKET_SIZE), target.__xor__, ask, count, patience)
         if self.routes_for_others:
@@ -119,10 +126,9 @@ class Port:
     ) -> None:
         port = self._ether.ports.get(peer)
         if port is not None and port._handler is not None:
-            context = copy_context()
-            context.run(_honest_cause.set, honest)
             work = port._answer(port._handler, self.id, message, honest, reply)
-            port._own(asyncio.Task(work, loop=self._loop, context=context))
+            # The loop holds the task through what it waits for, and ends it with the run at the latest.
+            asyncio.Task(work, loop=self._loop, context=_CAUSED[honest].copy())
 
     async def _answer(
         self,
@@ -132,19 +138,22 @@ class Port:
         honest: bool,
         reply: asyncio.Future[Message | None],
     ) -> None:
-        answer = self._carry(peer, await handler(peer, message), honest)
+        try:
+            answer = await handler(peer, message)
+        except Exception as error:
+            self._loop.call_exception_handler({"exception": error})
+            return
+        if not self._running:
+            return
+        answer = self._carry(peer, answer, honest)
         if (delay := self._ether.transit(self.id, peer)) is not None:
             self._loop.call_later(delay, _settle, reply, answer)
-
-    def _own(self, task: asyncio.Task[Any]) -> None:
-        self._serving[task] = None
-        task.add_done_callback(self._serving.pop)
 
     def _find_node(self, target: int, honest: bool, contact: int) -> asyncio.Future[list[int] | None]:
         ether, traffic = self._ether, self._ether.traffic
         reply: asyncio.Future[list[int] | None] = asyncio.Future(loop=self._loop)
         traffic.sent[honest][FIND_NODE] += 1
-        traffic.sizes[honest] += FIND_NODE_BYTES
+        traffic.sizes[honest] += FIND_BYTES
         peer = ether.members.get(contact)
         if peer is not None and (there := ether.transit(self.id, peer.id)) is not None:
             named = peer.table.nearest(target, CONTACTS_PER_REPLY + 1)

@@ -31,8 +31,16 @@ class RoutingTable:
 
     def nearest(self, key: int, count: int) -> list[int]:
         # The key's own bucket is nearer to it than all the others.
-        bucket = self._buckets.get((self._own ^ key).bit_length(), ())
-        return sorted(bucket if len(bucket) >= count else self.contacts(), key=key.__xor__)[:count]
+        place = (self._own ^ key).bit_length()
+        found = list(self._buckets.get(place, ()))
+        if len(found) < count:
+            # Next come all the nearer buckets together, and then the farther ones, each in its turn.
+            for other in sorted(self._buckets):
+                if other > place and len(found) >= count:
+                    break
+                if other != place:
+                    found += self._buckets[other]
+        return sorted(found, key=key.__xor__)[:count]
 
     def add(self, contact: int) -> None:
         bucket = self._buckets.setdefault((self._own ^ contact).bit_length(), [])

@@ -34,8 +34,9 @@ class Credence:
             for at, counts in enumerate((True, ours, theirs, ours and theirs)):
                 overlap[at] += counts
 
-    def verdict(self, witnesses: Sequence[Witness]) -> Verdict:
-        return lean(NEUTRAL + sum(self.weight(each.node) * _sign(each.value) for each in witnesses))
+    def verdict(self, witnesses: Sequence[Witness], inverting: bool = True) -> Verdict:
+        votes = [(self.weight(each.node), _sign(each.value)) for each in witnesses]
+        return lean(NEUTRAL + sum(weight * vote for weight, vote in votes if inverting or weight > 0))
 
     def weight(self, voter: str) -> float:
         shared, *counts = self._overlaps.get(voter, (0,))

@@ -29,6 +29,8 @@ class Round(Struct):
     answerable: int = 0
     """Questions about a service that some honest node had used by then."""
     majority_right: int = 0
+    uninverted_right: int = 0
+    """In a baseline's run: by Credence without the voters of negative correlation."""
     messages: int = 0
     """All that honest nodes caused, for whatever purpose."""
     bytes: int = 0
@@ -116,6 +118,8 @@ class Game:
             tally.right += verdict == truth
             tally.unanswered += verdict == "unknown"
             tally.majority_right += majority(report.witnesses) == truth
+            if credence is not None:
+                tally.uninverted_right += credence.verdict(report.witnesses, inverting=False) == truth
             if verdict != "distrust":
                 used[service] = await self._use(node, service, rng)
                 if credence is not None:
