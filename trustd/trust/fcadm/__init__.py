@@ -2,5 +2,6 @@
 
 from trustd.trust.fcadm.rings import find_rings
 from trustd.trust.fcadm.values import Judgment, Ring
+from trustd.trust.fcadm.walks import find_rings_as_published
 
-__all__ = ["Judgment", "Ring", "find_rings"]
+__all__ = ["Judgment", "Ring", "find_rings", "find_rings_as_published"]

@@ -5,10 +5,11 @@ right, so a ring is found as well when it outnumbers the other raters of its tar
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
 from statistics import median
 
-from trustd.trust.fcadm.web import Stance, Web
+from trustd.trust.fcadm.web import Group, Stance, Web
 
 MIN_MEMBERS = 3
 MAX_ROUNDS = 8
@@ -22,51 +23,41 @@ MIN_FIT = 0.4
 STRAY_VOUCHES = 2
 # Vouches given within a group, per member, from which it counts as praising itself.
 MUTUAL_PRAISE = 0.75
-
-Group = dict[str, None]
-"""A set of accounts that keeps its order, whatever the hash seed."""
+# A group is given up if its typical member fits it worse than this: the second if outsiders vouch for it.
+MIN_COHESION = 0.25
+MIN_ESTABLISHED_COHESION = 1.5
+# From this fit on, an account belongs however many outsiders vouch for it.
+UNMISTAKABLE_FIT = 3.0
+# Raters this many times as busy as the typical one in a camp say little about that camp.
+BUSY = 4
+SAME_BLOC = 0.9
 
 
 def find_blocs(web: Web, excluded: Collection[str]) -> list[Group]:
     """Grow a group from each camp that no bloc explains yet. Blocs may overlap."""
     budget = web.pace.steps + MAX_STEPS_PER_JUDGMENT * sum(map(len, web.given.values()))
-    blocs: dict[frozenset[str], Group] = {}
+    blocs: list[Group] = []
     blocs_of: dict[str, list[int]] = defaultdict(list)
+
+    def is_known(group: Group) -> bool:
+        shared = Counter(index for account in group for index in web.each(blocs_of[account]))
+        return any(count >= SAME_BLOC * max(len(group), len(blocs[at]) / 2) for at, count in shared.items())
+
     for seed in _seeds(web, excluded):
         if web.pace.steps > budget:
             break
-        shared = Counter(index for account in seed for index in web.each(blocs_of[account]))
-        if len(seed) in shared.values():
+        if is_known(seed) or all(blocs_of[account] for account in seed):
             continue
-        bloc = _grow(web, seed, excluded)
-        if bloc and frozenset(bloc) not in blocs:
+        if bloc := _grow(web, seed, excluded):
             for account in bloc:
                 blocs_of[account].append(len(blocs))
-            blocs[frozenset(bloc)] = bloc
-    return list(blocs.values())
+            blocs.append(bloc)
+    return list({frozenset(bloc): bloc for bloc in web.each(blocs)}.values())
 
 
 def mutual_praise(web: Web, group: Group) -> float:
     """How many fellow members the average member vouches for."""
     return sum(web.vouches_for(group, member) for member in group) / len(group)
-
-
-def circles(web: Web, group: Group) -> list[Group]:
-    """The parts of a group that vouches hold together, the largest first."""
-    parts: list[Group] = []
-    placed: set[str] = set()
-    for start in group:
-        if start in placed:
-            continue
-        placed.add(start)
-        part = [start]
-        for account in part:
-            for other in web.each(web.vouchers[account] + web.vouchees[account]):
-                if other in group and other not in placed:
-                    placed.add(other)
-                    part.append(other)
-        parts.append(dict.fromkeys(part))
-    return sorted(parts, key=len, reverse=True)
 
 
 def _seeds(web: Web, excluded: Collection[str]) -> Iterator[Group]:
@@ -78,6 +69,10 @@ def _seeds(web: Web, excluded: Collection[str]) -> Iterator[Group]:
     ]
     for _, stance in sorted(camps):
         camp = [rater for rater in web.each(web.camps[stance]) if rater not in excluded]
+        if len(camp) < MIN_MEMBERS:
+            continue
+        busy = BUSY * median(len(web.given[rater]) for rater in web.each(camp))
+        camp = [rater for rater in web.each(camp) if len(web.given[rater]) <= busy]
         unvouched = [rater for rater in web.each(camp) if len(web.vouchers[rater]) <= STRAY_VOUCHES]
         if MIN_MEMBERS <= len(unvouched) < len(camp):
             yield dict.fromkeys(unvouched)
@@ -85,18 +80,32 @@ def _seeds(web: Web, excluded: Collection[str]) -> Iterator[Group]:
             yield dict.fromkeys(camp)
 
 
-def _grow(web: Web, group: Group, excluded: Collection[str]) -> Group:
+def _grow(web: Web, seed: Group, excluded: Collection[str]) -> Group:
     """Take turns at finding the stances that mark the group and the accounts that fit those stances."""
-    for _ in range(MAX_ROUNDS):
+    group = seed
+    for turn in range(MAX_ROUNDS):
         fits = _fits(web, group)
-        bar = MIN_FIT * median(fits.get(member, 0.0) for member in group)
-        fitting = {
-            account: None
+        cohesion = median(fits.get(member, 0.0) for member in group)
+        outside = median(len(web.vouchers[member]) - web.vouches_from(fits, member) for member in group)
+        inside = median(web.vouches_from(fits, member) for member in group)
+        needed = MIN_ESTABLISHED_COHESION if outside > inside + STRAY_VOUCHES else MIN_COHESION * bool(turn)
+        if cohesion <= needed:
+            return {}
+        tied = _tied(web, group)
+        fitting = [
+            account
             for account, fit in web.each(fits.items())
-            if account not in excluded and fit > 0 and (fit >= bar or _is_tied(web, group, account))
+            if (fit >= MIN_FIT * cohesion or (fit > 0 and account in tied)) and account not in excluded
+        ]
+        allowance = STRAY_VOUCHES + 2 * outside
+        grown = {
+            account: None
+            for account in fitting
+            if fits[account] >= max(cohesion / 2, UNMISTAKABLE_FIT)
+            or not _stands_out(web, account, fits, allowance)
         }
-        grown = _without_established(web, fitting, group, fits)
-        if len(grown) < MIN_MEMBERS:
+        # A group that has drifted away from its seed will be reached from a seed of its own.
+        if len(grown) < MIN_MEMBERS or len(grown.keys() & seed.keys()) < max(2, len(seed) / 4):
             return {}
         if grown.keys() == group.keys():
             break
@@ -129,23 +138,18 @@ def _fits(web: Web, group: Group) -> dict[str, float]:
     return fits
 
 
-def _is_tied(web: Web, group: Group, account: str) -> bool:
-    """Whether most of the vouches for an account, or of those by it, are within the group."""
-    return 2 * web.vouches_from(group, account) > len(web.vouchers[account]) or (
-        2 * web.vouches_for(group, account) >= len(web.vouchees[account]) > 0
-        and len(web.vouchers[account]) <= STRAY_VOUCHES
-    )
-
-
-def _without_established(web: Web, fitting: Group, group: Group, kin: Collection[str]) -> Group:
-    """Drop the accounts that outsiders vouch for far more than they do for the typical member."""
-
-    def outside(account: str) -> int:
-        return len(web.vouchers[account]) - web.vouches_from(kin, account)
-
-    allowance = STRAY_VOUCHES + 2 * median(outside(member) for member in group)
-    return {
-        account: None
-        for account in fitting
-        if outside(account) <= allowance + min(web.vouches_from(fitting, account), allowance + 1)
+def _tied(web: Web, group: Group) -> set[str]:
+    """The accounts that get most of their vouches from the group, or have few and give it most of theirs."""
+    receivers = Counter(chain.from_iterable(web.each(web.vouchees[member]) for member in group))
+    givers = Counter(chain.from_iterable(web.each(web.vouchers[member]) for member in group))
+    return {each for each, count in web.each(receivers.items()) if 2 * count > len(web.vouchers[each])} | {
+        each
+        for each, count in web.each(givers.items())
+        if 2 * count >= len(web.vouchees[each]) and len(web.vouchers[each]) <= STRAY_VOUCHES
     }
+
+
+def _stands_out(web: Web, account: str, kin: Mapping[str, object], allowance: float) -> bool:
+    """Whether outsiders vouch for an account far more than they do for the typical member."""
+    inside = web.vouches_from(kin, account)
+    return len(web.vouchers[account]) - inside > allowance + min(inside, allowance + 1)

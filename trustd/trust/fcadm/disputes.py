@@ -1,15 +1,15 @@
 """What a bloc says together that the other raters deny, who takes part, and whether chance explains it."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Mapping
 from math import lgamma, log
 from statistics import median
 
 from msgspec import Struct
 
 from trustd.trust.evidence import clamp
-from trustd.trust.fcadm.blocs import MIN_MEMBERS, MUTUAL_PRAISE, STRAY_VOUCHES, Group, mutual_praise
-from trustd.trust.fcadm.web import Web, conflicts
+from trustd.trust.fcadm.blocs import MIN_MEMBERS, MUTUAL_PRAISE, STRAY_VOUCHES, mutual_praise
+from trustd.trust.fcadm.web import Group, Web, conflicts
 
 # Bounds on the rate at which honest raters are taken to differ from the rest by chance.
 MIN_NOISE = 0.02
@@ -17,6 +17,8 @@ MAX_NOISE = 0.4
 # Where members vouch for this many fellows, or this share of them, one who vouches for none is no member.
 TIGHT_PRAISE = 3.0
 TIGHT_DENSITY = 0.45
+# Less than this share of what the typical member does is coincidence.
+LEAST_PART = 1 / 6
 
 
 class Dispute(Struct, frozen=True):
@@ -33,14 +35,14 @@ class Dispute(Struct, frozen=True):
     opponents: list[str]
 
 
-def find_disputes(web: Web, group: Group, voice: Callable[[str], float]) -> list[Dispute]:
-    """The stances of two or more members that conflict with the other raters' mean, weighed by `voice`."""
+def find_disputes(web: Web, group: Group, voices: Mapping[str, float], quorum: int) -> list[Dispute]:
+    """The stances of `quorum` or more members that conflict with the other raters' weighted mean."""
     disputes = []
     for (subject, praising), holders in web.each(web.holders(group).items()):
-        if len(holders) < 2 or (subject, praising) not in web.contested:
+        if len(holders) < quorum or (subject, praising) not in web.contested:
             continue
         values = web.received[subject]
-        others = {rater: voice(rater) for rater in web.pace.over(values, 3) if rater not in group}
+        others = {rater: voices[rater] for rater in web.each(values) if rater not in group}
         voters, total = len(values) - len(others), sum(others.values())
         if total <= 0 or 2 * len(holders) <= voters:
             continue
@@ -55,12 +57,18 @@ def find_disputes(web: Web, group: Group, voice: Callable[[str], float]) -> list
     return sorted(disputes, key=lambda dispute: (-len(dispute.holders), dispute.subject))
 
 
-def participants(web: Web, group: Group, disputes: list[Dispute]) -> Group:
-    """The members whose own judgments implicate them. Being praised or copied is not an act."""
-    acts = Counter(holder for dispute in disputes for holder in web.each(dispute.holders))
-    if not acts:
+def participants(web: Web, group: Group, disputes: list[Dispute], quorum: int) -> Group:
+    """The members whose own judgments implicate them. Being praised or copied is not an act.
+
+    Where members act together, a disputed stance weighs as much as the number of fellows who take it too.
+    """
+    if not disputes:
         return {}
-    typical = median(acts.values())
+    acts = dict.fromkeys(group, 0.0)
+    for dispute in disputes:
+        for holder in web.each(dispute.holders):
+            acts[holder] += len(dispute.holders) - 1 if quorum > 1 else 1
+    typical = median(weight for weight in acts.values() if weight)
     praise = mutual_praise(web, group)
     tight = praise >= min(TIGHT_PRAISE, TIGHT_DENSITY * (len(group) - 1))
     outside = {member: len(web.vouchers[member]) - web.vouches_from(group, member) for member in group}
@@ -68,12 +76,14 @@ def participants(web: Web, group: Group, disputes: list[Dispute]) -> Group:
 
     def takes_part(member: str) -> bool:
         fellows = web.vouches_for(group, member)
+        if quorum == 1 and 2 * acts[member] <= typical and not web.vouches_from(group, member):
+            return False
         if praise >= MUTUAL_PRAISE and fellows:
-            if acts[member]:
+            if acts[member] >= LEAST_PART * typical:
                 return 2 * acts[member] >= typical or outside[member] <= usual_outside + STRAY_VOUCHES
             return fellows >= max(2, praise / 2) and outside[member] <= usual_outside and not opposes(member)
         needed = typical / 3 if outside[member] <= usual_outside else typical * 3 / 4
-        return not tight and acts[member] >= needed
+        return not tight and acts[member] >= needed and outside[member] <= 2 * usual_outside + STRAY_VOUCHES
 
     def opposes(member: str) -> bool:
         return any(dispute.subject in web.given[member] for dispute in web.each(disputes))
@@ -112,10 +122,11 @@ def surprise(web: Web, group: Group, disputes: list[Dispute], chance: float, clo
         agreeing = dispute.outsiders - len(dispute.opponents)
         rate = clamp(agreeing / dispute.outsiders, chance, 1 - chance)
         held, spared = len(dispute.holders), dispute.voters - len(dispute.holders)
-        evidence -= held * log(rate) + spared * log(1 - rate) + _log_choices(dispute.voters, held)
+        evidence -= held * log(rate) + spared * log(1 - rate) + log_choices(dispute.voters, held)
     judged = Counter(subject for member in group for subject in web.each(web.given[member]))
-    shared = sum(count > 1 and subject not in group for subject, count in web.each(judged.items()))
-    evidence -= _log_choices(max(shared, len(disputes)), len(disputes))
+    quorum = min(2, *(len(dispute.holders) for dispute in disputes))
+    shared = sum(count >= quorum and subject not in group for subject, count in web.each(judged.items()))
+    evidence -= log_choices(max(shared, len(disputes)), len(disputes))
     if closed:
         return evidence
     limit = max(len(web.vouchers[member]) for member in group)
@@ -125,8 +136,8 @@ def surprise(web: Web, group: Group, disputes: list[Dispute], chance: float, clo
         for rater in web.each(web.received[dispute.subject])
         if len(web.vouchers[rater]) <= limit
     }
-    return evidence - _log_choices(max(len(peers), len(group)), len(group))
+    return evidence - log_choices(max(len(peers), len(group)), len(group))
 
 
-def _log_choices(among: int, picked: int) -> float:
+def log_choices(among: int, picked: int) -> float:
     return lgamma(among + 1) - lgamma(picked + 1) - lgamma(among - picked + 1)

@@ -4,16 +4,17 @@ from collections.abc import Callable, Collection, Iterable
 from math import sqrt
 from random import Random
 
-from trustd.trust.fcadm.blocs import MIN_MEMBERS, MUTUAL_PRAISE, Group, circles, find_blocs, mutual_praise
+from trustd.trust.fcadm.blocs import MIN_MEMBERS, MUTUAL_PRAISE, find_blocs, mutual_praise
+from trustd.trust.fcadm.circles import separate, slandering_circles
 from trustd.trust.fcadm.disputes import Dispute, Noise, find_disputes, participants, surprise
 from trustd.trust.fcadm.values import Judgment, Pace, Ring
 from trustd.trust.fcadm.verdict import Court, insularity, is_closed
-from trustd.trust.fcadm.web import Web
+from trustd.trust.fcadm.web import Group, Web
 
 MIN_SURPRISE = 7.0
 MAX_PRUNINGS = 4
-# A circle with this much praise per member would not have come apart from the rest by chance.
-SEPARATE_PRAISE = 1.5
+# How many members must take a stance for it to count against their group.
+TOGETHER, ALONE = 2, 1
 
 
 def find_rings(
@@ -31,47 +32,49 @@ def find_rings(
     """
     web = Web(judgments, Pace(pause))
     anchors = dict.fromkeys(sorted(anchor for anchor in anchors if anchor in web.given))
-    blocs = [part for bloc in find_blocs(web, anchors) for part in _separate(web, bloc)]
-    if not blocs:
+    blocs = [part for bloc in find_blocs(web, anchors) for part in separate(web, bloc)]
+    circles = slandering_circles(web, anchors)
+    if not blocs and not circles:
         return []
-    court, noise = Court(web, blocs, anchors, rng), Noise(web)
-    rings = []
+    court, noise = Court(web, blocs + circles, anchors, rng), Noise(web)
     # Those that praise themselves go first: once convicted, they no longer count against anyone.
-    for bloc in sorted(blocs, key=lambda bloc: (not is_closed(web, bloc), -len(bloc))):
-        group = {member: None for member in bloc if member not in court.convicted}
-        if ring := _try(web, court, group, noise):
-            rings.append(ring)
-            court.convicted.update(ring.members)
+    blocs.sort(key=lambda bloc: (not is_closed(web, bloc), -len(bloc)))
+    rings = []
+    trials = [(circle, ALONE) for circle in circles if _is_scattered(web, court, circle)]
+    trials += [(bloc, TOGETHER) for bloc in blocs] + [(circle, ALONE) for circle in circles]
+    for suspects, quorum in trials:
+        group = {member: None for member in suspects if member not in court.convicted}
+        group = _pruned(web, court, group, quorum)
+        for part in separate(web, group):
+            if len(part) < len(group):
+                part = _pruned(web, court, part, quorum)
+            if ring := _try(web, court, part, quorum, noise):
+                rings.append(ring)
+                court.convict(ring.members)
     return sorted(rings, key=lambda ring: (-len(ring.members), ring.members))
 
 
-def _separate(web: Web, bloc: Group) -> list[Group]:
-    """Two rings with the same targets are still two, if neither praises the other."""
-    parts = [
-        circle
-        for circle in circles(web, bloc)
-        if len(circle) >= MIN_MEMBERS and mutual_praise(web, circle) >= SEPARATE_PRAISE
-    ]
-    placed = {member for part in parts for member in part}
-    rest = {member: None for member in bloc if member not in placed}
-    if len(parts) < 2 and len(rest) < max(MIN_MEMBERS, len(bloc) / 4):
-        parts, rest = [], bloc
-    return [*parts, rest] if len(rest) >= MIN_MEMBERS else parts
+def _is_scattered(web: Web, court: Court, circle: Group) -> bool:
+    """Whether members mostly pick their own targets. Tried as a bloc, such a ring would be found in part."""
+    counts = [len(dispute.holders) for dispute in find_disputes(web, circle, court.voices, ALONE)]
+    return 2 * sum(count for count in counts if count < MIN_MEMBERS) > sum(counts) + len(circle)
 
 
-def _try(web: Web, court: Court, group: Group, noise: Noise) -> Ring | None:
+def _pruned(web: Web, court: Court, group: Group, quorum: int) -> Group:
     for _ in range(MAX_PRUNINGS):
-        disputes = find_disputes(web, group, court.voice)
-        kept = participants(web, group, disputes)
-        if not kept:
-            return None
-        if len(kept) == len(group):
-            break
+        kept = participants(web, group, find_disputes(web, group, court.voices, quorum), quorum)
+        if len(kept) in (0, len(group)):
+            return kept
         group = kept
-    else:
-        disputes = find_disputes(web, group, court.voice)
+    return group
+
+
+def _try(web: Web, court: Court, group: Group, quorum: int, noise: Noise) -> Ring | None:
+    disputes = find_disputes(web, group, court.voices, quorum)
+    if not disputes or (quorum == ALONE and mutual_praise(web, group) < MUTUAL_PRAISE):
+        return None
     closed = is_closed(web, group)
-    if len(disputes) < (1 if closed else 2):
+    if len(disputes) == 1 and not closed:
         return None
     odds = surprise(web, group, disputes, noise.outside(group), closed)
     grounds = court.grounds(group, disputes) if odds >= MIN_SURPRISE else None
@@ -95,7 +98,7 @@ def _describe(web: Web, group: Group, disputes: list[Dispute], odds: float, grou
             ours = sum(dispute.value for dispute in side) / len(side)
             theirs = sum(dispute.reference for dispute in side) / len(side)
             subjects = "1 subject" if len(side) == 1 else f"{len(side)} subjects"
-            reasons.append(f"they {verb} {subjects} together: {ours:.2f} where others say {theirs:.2f}")
+            reasons.append(f"they {verb} {subjects}: {ours:.2f} where others say {theirs:.2f}")
     if praise >= MUTUAL_PRAISE:
         reasons.append(f"a member vouches for {praise:.1f} of the other {len(group) - 1} on average")
     return Ring(

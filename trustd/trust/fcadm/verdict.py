@@ -1,25 +1,27 @@
 """Decide whether a bloc is the ring, or its opponents are. In doubt, nobody is."""
 
-from collections import Counter
 from collections.abc import Collection
 from math import sqrt
 from random import Random
 from statistics import median
 
-from trustd.trust.fcadm.blocs import MUTUAL_PRAISE, Group, mutual_praise
+from trustd.trust.fcadm.blocs import MUTUAL_PRAISE, mutual_praise
 from trustd.trust.fcadm.disputes import Dispute
+from trustd.trust.fcadm.first_hand import first_hand, is_beyond_chance
 from trustd.trust.fcadm.standing import recognised, trust_flow
-from trustd.trust.fcadm.web import Web, conflicts
+from trustd.trust.fcadm.web import Group, Web
 
 # The opponents' standing must be this many times the bloc's.
 MARGIN = 2.0
 MIN_STANDING = 3
 MIN_FLOW = 0.1
+TRUSTED_FLOW = 0.02
 MAX_VOICE = 10
 ANCHOR_VOICE = 2.0
 # A bloc that outsiders vouch for is judged only on this many subjects that nearly all others deny.
 FLAGRANT_SUBJECTS = 3
 FLAGRANT_OPPOSITION = 0.8
+FLAGRANT_SHARE = 1 / 3
 
 
 def insularity(web: Web, group: Group) -> float:
@@ -44,6 +46,10 @@ class Court:
         self._web = web
         self._anchors = anchors
         self._flow = trust_flow(web, anchors) if anchors else {}
+        self._trusted = {
+            *anchors,
+            *(account for account, share in self._flow.items() if share >= TRUSTED_FLOW),
+        }
         self._recognised = set() if anchors else recognised(web, rng)
         self._bloc_of: dict[str, Group] = {}
         self._closed: set[str] = set()
@@ -55,14 +61,15 @@ class Court:
         self._standing = {
             account: self._vouches(account, self._bloc_of.get(account, ())) for account in web.given
         }
+        self.voices = {
+            rater: self._head(rater) + self._flow.get(rater, 0.0) + min(self._standing[rater], MAX_VOICE)
+            for rater in web.pace.over(web.given, 3)
+        } | dict.fromkeys(anchors, ANCHOR_VOICE)
+        """Each rater's weight in the reference value of a subject."""
 
-    def voice(self, rater: str) -> float:
-        """A rater's weight in the reference value of a subject."""
-        if rater in self.convicted:
-            return 0.0
-        if rater in self._anchors:
-            return ANCHOR_VOICE
-        return self._head(rater) + self._flow.get(rater, 0.0) + min(self._standing[rater], MAX_VOICE)
+    def convict(self, members: Collection[str]) -> None:
+        self.convicted.update(members)
+        self.voices.update(dict.fromkeys(members, 0.0))
 
     def grounds(self, group: Group, disputes: list[Dispute]) -> str | None:
         """Why the opponents are believed and the group is not; None if they are not."""
@@ -72,7 +79,7 @@ class Court:
         if self._is_majority(group):
             return None
         if not is_insular(self._web, group):
-            flagrant = _is_flagrant(group, disputes) and self._outnumber(opponents, group)
+            flagrant = _is_flagrant(self._web, group, disputes) and self._outnumber(opponents, group)
             return "nearly all other raters of these subjects contradict them" if flagrant else None
         ours = sum(self._vouches(member, group) for member in group)
         theirs = sum(self._standing[opponent] for opponent in opponents)
@@ -87,47 +94,26 @@ class Court:
 
     def _anchored_grounds(self, group: Group, disputes: list[Dispute], opponents: Group) -> str | None:
         """Accounts are free, so a count of heads alone convicts nobody."""
-        refuted, corroborated, confirmed, shared = self._first_hand(group)
-        if confirmed > corroborated:
+        web = self._web
+        seen = first_hand(web, group, self._anchors, self.convicted)
+        if seen.confirmed > seen.corroborated:
+            return None
+        outvoted = sum(len(dispute.holders) - len(dispute.opponents) for dispute in disputes) > 0
+        if outvoted and not is_beyond_chance(web, group, self._trusted, self.convicted):
             return None
         if (
-            corroborated >= confirmed + 2
-            or (corroborated > confirmed and self._outnumber(opponents, group))
-            or (refuted >= FLAGRANT_SUBJECTS and 2 * refuted > shared)
+            seen.corroborated >= seen.confirmed + 2
+            or (seen.corroborated > seen.confirmed and self._outnumber(opponents, group))
+            or (seen.refuted >= FLAGRANT_SUBJECTS and 2 * seen.refuted > seen.shared)
         ):
-            return f"first-hand experience contradicts them on {refuted} of {shared} subjects"
+            return f"first-hand experience contradicts them on {seen.refuted} of {seen.shared} subjects"
         ours = sum(self._flow.get(member, 0.0) for member in group)
         theirs = sum(self._flow.get(opponent, 0.0) for opponent in opponents)
         if theirs >= MARGIN * ours + MIN_FLOW and (
-            is_insular(self._web, group) or _is_flagrant(group, disputes)
+            is_insular(self._web, group) or _is_flagrant(web, group, disputes)
         ):
             return f"{theirs:.0%} of own trust reaches the raters who contradict them, and {ours:.0%} them"
         return None
-
-    def _first_hand(self, group: Group) -> tuple[int, int, int, int]:
-        """Of the group's stances on subjects that anchors judged: how many they refute, refute together
-        with most other raters, and confirm against most other raters; and how many there are."""
-        web = self._web
-        refuted = corroborated = confirmed = shared = 0
-        for (subject, praising), holders in web.each(web.holders(group).items()):
-            values = web.received[subject]
-            witnesses = [anchor for anchor in self._anchors if anchor in values]
-            if not witnesses or 2 * len(holders) <= sum(rater in group for rater in web.each(values)):
-                continue
-            value = web.mean(subject, holders)
-            denials = Counter(
-                conflicts(praising, value, other)
-                for rater, other in web.pace.over(values.items(), 2)
-                if rater not in group and rater not in self._anchors and rater not in self.convicted
-            )
-            denied = denials[True] > denials[False]
-            shared += 1
-            if not conflicts(praising, value, web.mean(subject, witnesses)):
-                confirmed += denied
-            elif len(holders) > 1:
-                refuted += 1
-                corroborated += denied
-        return refuted, corroborated, confirmed, shared
 
     def _outnumber(self, opponents: Group, group: Group) -> bool:
         """Between a circle that praises itself and raters who do not, the circle is the suspect."""
@@ -149,10 +135,17 @@ class Court:
         return sum(voucher in self._recognised and voucher not in fellows for voucher in vouchers)
 
 
-def _is_flagrant(group: Group, disputes: list[Dispute]) -> bool:
-    flagrant = sum(
-        2 * len(dispute.holders) > len(group)
-        and len(dispute.opponents) >= max(2, FLAGRANT_OPPOSITION * dispute.outsiders)
-        for dispute in disputes
+def _is_flagrant(web: Web, group: Group, disputes: list[Dispute]) -> bool:
+    """Whether nearly all others deny several stances of most members, or much of all that a circle says."""
+    denied = [
+        each for each in disputes if len(each.opponents) >= max(2, FLAGRANT_OPPOSITION * each.outsiders)
+    ]
+    if sum(2 * len(dispute.holders) > len(group) for dispute in denied) >= FLAGRANT_SUBJECTS:
+        return True
+    outward = sum(subject not in group for member in group for subject in web.each(web.given[member]))
+    acts = sum(len(dispute.holders) for dispute in denied if dispute.subject not in group)
+    return (
+        len(denied) >= FLAGRANT_SUBJECTS
+        and acts >= FLAGRANT_SHARE * outward
+        and mutual_praise(web, group) >= MUTUAL_PRAISE
     )
-    return flagrant >= FLAGRANT_SUBJECTS

@@ -1,7 +1,7 @@
 """Who said what of whom, indexed for the search."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from trustd.trust.evidence import NEUTRAL
 from trustd.trust.fcadm.values import STEPS_PER_PAUSE, Each, Judgment, Pace
@@ -13,6 +13,8 @@ PRAISE = 0.625
 OPPOSITE_GAP = 0.12
 SAME_SIDE_GAP = 0.25
 
+Group = dict[str, None]
+"""A set of accounts that keeps its order, whatever the hash seed."""
 Stance = tuple[str, bool]
 """A subject, and whether it is praised or slandered."""
 
@@ -33,16 +35,16 @@ class Web:
         self.stances: dict[str, list[Stance]] = defaultdict(list)
         self.camps: dict[Stance, list[str]] = defaultdict(list)
         """The raters who take each stance."""
-        self.vouchers: dict[str, list[str]] = defaultdict(list)
+        self.vouchers: dict[str, Group] = defaultdict(dict)
         """For each rater, those who rate it above neutral."""
-        self.vouchees: dict[str, list[str]] = defaultdict(list)
+        self.vouchees: dict[str, Group] = defaultdict(dict)
         self._pool(judgments)
         for rater, values in self.given.items():
             for subject, value in pace.over(values.items(), 2):
                 self.received.setdefault(subject, {})[rater] = value
                 if value > NEUTRAL and subject in self.given:
-                    self.vouchers[subject].append(rater)
-                    self.vouchees[rater].append(subject)
+                    self.vouchers[subject][rater] = None
+                    self.vouchees[rater][subject] = None
                 if not SLANDER < value < PRAISE:
                     stance = subject, value > NEUTRAL
                     self.stances[rater].append(stance)
@@ -62,11 +64,11 @@ class Web:
                 holders[stance].append(member)
         return holders
 
-    def vouches_from(self, group: Collection[str], account: str) -> int:
-        return sum(voucher in group for voucher in self.each(self.vouchers[account]))
+    def vouches_from(self, group: Mapping[str, object], account: str) -> int:
+        return self._shared(self.vouchers[account], group)
 
-    def vouches_for(self, group: Collection[str], account: str) -> int:
-        return sum(vouchee in group for vouchee in self.each(self.vouchees[account]))
+    def vouches_for(self, group: Group, account: str) -> int:
+        return self._shared(self.vouchees[account], group)
 
     def each(self, things: Collection[Each]) -> Iterator[Each]:
         """Iterate, and count it as work."""
@@ -74,6 +76,10 @@ class Web:
             return self.pace.over(things)
         self.pace.spend(len(things) + 2)
         return iter(things)
+
+    def _shared(self, one: Group, other: Mapping[str, object]) -> int:
+        self.pace.spend(3 + min(len(one), len(other)) // 4)
+        return len(one.keys() & other.keys())
 
     def _pool(self, judgments: Iterable[Judgment]) -> None:
         counts: dict[tuple[str, str], int] = {}
