@@ -79,14 +79,15 @@ function witnesses(all) {
   if (!all.length) return null;
   const row = (each) => [
     nodeLink(each.node),
-    meter(each.value, !each.used ? "plain" : each.value >= 0.5 ? "good" : "bad"),
+    meter(each.value, !each.weight ? "plain" : each.value >= 0.5 ? "good" : "bad"),
     html("span", { title: `The last at ${clock(each.time)}` }, each.observations),
     `${(100 * each.weight).toFixed(0)}%`,
     [!each.used && [chip("left out", "warn"), " "], each.reason],
   ];
+  const weighty = all.filter((each) => each.weight > 0).length;
   const hidden = all.length - MAX_WITNESSES_SHOWN;
   return [
-    html("h3", {}, `Witnesses: ${all.filter((each) => each.used).length} of ${all.length} counted`),
+    html("h3", {}, "Witnesses ", html("span", { class: "note" }, `${weighty} of ${all.length} carry weight`)),
     html(
       "div",
       { class: "scroll" },

@@ -23,12 +23,13 @@ export function entry(event, heading) {
     .filter(([, value]) => value !== "")
     .map(([name, value]) => `${name.replaceAll("_", " ")} ${typeof value === "number" ? figure(value) : value}`)
     .join(" · ");
+  const brief = evidence.replace(/\b([0-9a-f]{8})[0-9a-f]{32,}/g, "$1");
   const kind = chip(event.kind.replaceAll("-", " "), Object.hasOwn(TONES, event.kind) ? TONES[event.kind] : "plain");
   return html(
     "li",
     {},
     html("div", { class: "heading" }, kind, html("span", {}, heading), html("time", {}, clock(event.time))),
     event.detail && html("p", {}, event.detail),
-    evidence && event.kind !== "verdict" && html("p", { class: "evidence", title: evidence }, evidence),
+    evidence && event.kind !== "verdict" && html("p", { class: "evidence", title: evidence }, brief),
   );
 }

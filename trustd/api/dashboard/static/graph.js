@@ -6,8 +6,9 @@ const SIZE = 420;
 const RADIUS = 172;
 const MAX_LABELS_ON_A_CIRCLE = 32;
 const MAX_LABEL = 12;
+const TWIST = 0.9; // Each circle starts at another angle, so that arrows do not run through nodes.
 const BEND = 0.12;
-const ARROW = 5;
+const ARROW = 6;
 
 // `circles` lists nodes from the inside out: {id, label, title, tone, size, crossed, ringed, ask}.
 // `centre` is one more node, or null. An edge is {from, to, classes}.
@@ -17,7 +18,7 @@ export function graph(centre, circles, edges, label) {
   circles.forEach((circle, depth) => {
     const room = (Math.PI * radius(depth)) / circle.length;
     circle.forEach((node, place) => {
-      const angle = (2 * Math.PI * (place + depth / 2)) / circle.length - Math.PI / 2;
+      const angle = (2 * Math.PI * place) / circle.length - Math.PI / 2 + TWIST * (depth + (centre ? 1 : 0));
       const [x, y] = [radius(depth) * Math.cos(angle), radius(depth) * Math.sin(angle)];
       const labelled = circle.length <= (MAX_LABELS_ON_A_CIRCLE * radius(depth)) / RADIUS;
       placed.set(node.id, { ...node, x, y, labelled, size: Math.max(2, Math.min(node.size, room - 1)) });
@@ -59,6 +60,6 @@ function dot({ x, y, size, tone, title, label, labelled, crossed, ringed, ask })
     ringed && svg("circle", { class: "halo", r: size + 4 }),
     svg("circle", { r: size.toFixed(1) }),
     crossed && svg("path", { d: `M${-arm} ${-arm}L${arm} ${arm}M${-arm} ${arm}L${arm} ${-arm}` }),
-    labelled && svg("text", { y: y < -1 ? -size - 7 : size + 15, "text-anchor": "middle" }, name),
+    labelled && svg("text", { y: y < -1 ? -size - 8 : size + 17, "text-anchor": "middle" }, name),
   );
 }

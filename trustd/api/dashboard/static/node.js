@@ -37,7 +37,7 @@ keepFresh(async () => {
 
 function showStatus(status) {
   document.title = `trustd · ${shortId(status.id)}`;
-  show("identity", html("span", { title: status.id }, `node ${shortId(status.id)}`), ` on ${status.network}`);
+  show("identity", html("span", { title: status.id }, `node ${shortId(status.id)}`), ` in the network ${status.network}`);
   const links = status.online ? `${status.net.links} linked` : ["offline: run ", command("trustd doctor")];
   show(
     "tiles",

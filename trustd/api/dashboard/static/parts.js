@@ -3,6 +3,7 @@
 import { html, svg } from "./dom.js";
 
 const SHORT_ID = 8;
+const LEAST_BAR_PERCENT = 4;
 const DOUBTED_BELOW = 0.45;
 const CREDIBLE_FROM = 0.6;
 
@@ -34,7 +35,7 @@ export function meter(value, tone) {
     "svg",
     { "aria-hidden": true },
     svg("rect", { class: "track", width: "100%", height: "100%", rx: 3 }),
-    svg("rect", { width: `${(100 * (value ?? 0)).toFixed(1)}%`, height: "100%", rx: 3 }),
+    value != null && svg("rect", { width: `${Math.max(100 * value, LEAST_BAR_PERCENT).toFixed(1)}%`, height: "100%", rx: 3 }),
   );
   return html("span", { class: `meter ${tone}` }, bar, html("span", {}, figure(value)));
 }

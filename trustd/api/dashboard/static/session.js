@@ -11,7 +11,7 @@ export const PATIENCE_MS = 60_000;
 
 let session = null;
 
-export class CallError extends Error {
+class CallError extends Error {
   constructor(message, status) {
     super(message);
     this.status = status;
@@ -42,19 +42,19 @@ export const get = (path, query) => call("GET", path, { query });
 // Calls `refresh` once a second while the page is signed in and in sight.
 export async function keepFresh(refresh) {
   onClick("sign-out", signOut);
-  addEventListener("hashchange", signIn);
+  // A new link may lead to another node on this port, so the page starts afresh.
+  addEventListener("hashchange", () => codeInLink() && location.reload());
   await signIn();
   let lastHeard = null;
   for (;;) {
     if (session && !(document.hidden && lastHeard)) {
-      const used = session;
       try {
         await refresh();
         lastHeard = Date.now() / 1000;
         if (session) setState("live");
       } catch (error) {
         if (!(error instanceof CallError)) reportError(error);
-        if (used === session) explain(error, lastHeard);
+        explain(error, lastHeard);
       }
     }
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
@@ -67,10 +67,12 @@ function explain(error, lastHeard) {
   setState("down");
 }
 
+const codeInLink = () => new URLSearchParams(location.hash.slice(1)).get("code");
+
 async function signIn() {
-  const code = new URLSearchParams(location.hash.slice(1)).get("code");
+  const code = codeInLink();
   let refusal = "";
-  session ??= storage((store) => store.getItem(STORAGE_KEY));
+  session = storage((store) => store.getItem(STORAGE_KEY));
   if (code) {
     history.replaceState(null, "", location.pathname);
     try {

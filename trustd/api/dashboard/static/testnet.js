@@ -60,7 +60,7 @@ function showWeb(nodes) {
     label: node.name,
     title: `${node.name}, ${node.role}: credibility ${figure(node.credibility)}`,
     tone: node.up ? roleTone(node) : "plain",
-    size: 6 + 9 * (node.credibility ?? 0.5),
+    size: 8 + 8 * (node.credibility ?? 0.5),
     crossed: node.refused_by.length > 0,
     ringed: node.in_ring,
   });
@@ -76,7 +76,7 @@ function showNodes(nodes) {
   const row = (node) => [
     html("span", { class: "subject", title: node.id }, node.name),
     html("span", { class: "chips" }, chip(node.role, roleTone(node)), !node.up && chip("down", "warn")),
-    meter(node.credibility, credibilityTone(node)),
+    meter(node.credibility, credibilityTone({ ...node, refused: node.refused_by.length })),
     node.refused_by.length,
     node.links,
     node.observations,

@@ -1,0 +1,62 @@
+import ctypes
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.netns import loopback_only
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+PATIENCE_MS = 60_000
+
+
+def _enter(namespace):
+    if ctypes.CDLL(None, use_errno=True).setns(namespace.fileno(), 0):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium. This thread, and all that it starts, is meanwhile in a namespace with only loopback."""
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = shutil.which("chromium") or pytest.skip("needs chromium")
+    playwright.expect.set_options(timeout=PATIENCE_MS)
+    with (
+        loopback_only() as space,
+        Path("/proc/thread-self/ns/net").open("rb") as outside,
+        Path("/run/netns", space.name).open("rb") as inside,
+    ):
+        _enter(inside)
+        try:
+            with playwright.sync_playwright() as driver:
+                yield driver.chromium.launch(executable_path=chromium, args=QUIET)
+        finally:
+            _enter(outside)
+
+
+@pytest.fixture
+def expect(browser):
+    from playwright.sync_api import expect
+
+    return expect
+
+
+@pytest.fixture
+def page(browser):
+    """Fails its test on any error of a script, and on anything that the page's policy had to stop."""
+    faults = []
+    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        page = context.new_page()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+        yield page
+    assert not faults
