@@ -91,6 +91,11 @@ def test_one_bad_row_stores_nothing(node, file, row, cause):
     assert not held(node)
 
 
+def test_two_spellings_of_an_accent_are_one_rater(node, file):
+    ratings = file("rater,subject,value\nJos\xe9,bo,1\nJose\u0301,cy,0\n")
+    assert node.json("import", ratings, "--rater", "Jose\u0301")["stored"] == 2
+
+
 def test_a_foreign_cost_column_is_not_taken_for_ours(node, file):
     node.cli("import", file("subject,value,cost,Private\nbo,1,$12,yes\n"))
     assert [(each.cost, each.private) for each in held(node)] == [(None, True)]

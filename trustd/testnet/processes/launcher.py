@@ -1,4 +1,4 @@
-"""Starts nodes as processes, joins them up, and gives them their observations and their TNLs."""
+"""Starts nodes as processes, joins them up, and gives them their TNLs and their observations."""
 
 import os
 import subprocess
@@ -86,8 +86,9 @@ class Launcher:
         others = len(self._living()) - 1
         joined = partial(self._await, "join", lambda status: _has_joined(status, others))
         self._each("joining", [plan.name for plan in plans], joined)
-        self._each("loading ratings", [plan for plan in plans if plan.outcomes], self._load)
+        # TNLs first: a node copies a new friend's tickets at once, and later ones at its leisure.
         self._each("wiring TNLs", plans, self._wire)
+        self._each("loading ratings", [plan for plan in plans if plan.outcomes], self._load)
         self.await_publishing([plan.name for plan in plans])
         self.folder.record([self.members[plan.name] for plan in plans])
 

@@ -10,7 +10,7 @@ from msgspec import Struct
 from trustd.api.requests import Outcome
 from trustd.testnet.processes.folder import LaunchError
 from trustd.testnet.ratings import Rating
-from trustd.testnet.ratings.subjects import subject_of
+from trustd.testnet.ratings.subjects import composed, subject_of
 from trustd.trust.web import MAX_VOUCHES, vouch_weight
 
 HONEST = "honest"
@@ -58,6 +58,7 @@ def generate(roles: Sequence[str], truths: Mapping[str, float], rng: Random) -> 
 
 def from_ratings(roles: Sequence[str], ratings: Sequence[Rating], now: float) -> list[Plan]:
     """The most active raters, with their ratings moved in time so that the newest is now."""
+    ratings = composed(ratings)
     activity = Counter(rating.rater for rating in ratings)
     if len(activity) < len(roles):
         raise LaunchError(f"the file has {len(activity)} raters, too few for --nodes {len(roles)}")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import msgspec
 
@@ -10,7 +11,7 @@ from trustd.api.requests import Outcome
 from trustd.protocol.errors import InvalidInputError
 from trustd.store.rows import Observation
 from trustd.testnet.ratings.rating import Rating, quoted
-from trustd.testnet.ratings.subjects import subject_of
+from trustd.testnet.ratings.subjects import composed, subject_of
 from trustd.testnet.ratings.values import parse_number
 
 DETAILS = ("duration", "cost", "sensitivity")
@@ -23,7 +24,8 @@ def outcomes_of(
     ratings: Sequence[Rating], rater: str | None, kind: str, private: bool, now: float
 ) -> list[Outcome]:
     """One rater's ratings. Those of a file without times get none, and so are taken to be of today."""
-    rater, outcomes = _chosen_rater(ratings, rater), []
+    ratings = composed(ratings)
+    rater, outcomes = _chosen_rater(ratings, rater and normalize("NFC", rater)), []
     for number, rating in enumerate(ratings, 1):
         if rating.rater == rater:
             try:
