@@ -45,8 +45,10 @@ class Voice(Struct, frozen=True, gc=False):
 
     share: float
     via: str
-    """The asker's friend through whom most of it flows."""
+    """The asker's friend at whom the strongest path starts."""
     hops: int
+    vouchers: tuple[tuple[str, float], ...] = ()
+    """The nodes between the asker and the witness on that path, `via` first, each with its own share."""
 
 
 class Opinion(Struct, frozen=True, gc=False):
@@ -92,6 +94,8 @@ class Evidence(Struct, frozen=True):
     temper: Temper = Temper()
     first_impression: float | None = None
     """On [0, 1], once a probation has settled it."""
+    caution: float = 1.0
+    """How many praises one complaint is worth to this asker: `Alarms.caution`."""
 
 
 class Testimony(Struct, frozen=True, gc=False):

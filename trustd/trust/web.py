@@ -1,7 +1,16 @@
-"""The web of trust: how much of the asker's trust reaches a witness along vouches."""
+"""The web of trust: how much of the asker's trust reaches a witness along vouches.
 
+A witness's share is that of the strongest path to it. Paths never add up, so fakes gain nothing by
+vouching for each other. Shares of siblings may sum to more than their voucher's; `voices` caps them
+again among those who speak on one subject, so the silent cost the others nothing.
+"""
+
+from array import array
 from collections.abc import Callable, Mapping, Sequence
 from heapq import heappop, heappush
+from itertools import compress, count, repeat
+from math import sqrt
+from operator import contains
 
 from trustd.trust.evidence import NEUTRAL, Voice
 
@@ -10,51 +19,94 @@ Vouches = Mapping[str, float]
 
 MAX_VOUCHES = 256
 MAX_LISTS = 256
-PASSED_ON = 0.5
+MAX_PATH = 6
+"""Vouches from the asker to a witness."""
+PASSED_ON = 0.85
+
+_ASKER = -1
+
+
+# Plain tuples, because a trace makes hundreds. A weakness is a negated share, so the strongest sorts
+# first; a voucher is a place in `Web.wanted`.
+_Reached = tuple[float, str, int]  # weakness, node, voucher
+_Held = tuple[float, int, Vouches]  # weakness of a full vouch, voucher, its list
 
 
 class Web:
     """One asker's view. It keeps the lists that it was traced from, so replace them, never edit them."""
 
-    def __init__(self, voices: Mapping[str, Voice], lists: Sequence[tuple[Voice, float, Vouches]]) -> None:
-        self._voices = voices
-        self._lists = lists
-        self.wanted: Sequence[str] = tuple(voices)
+    def __init__(self, me: str, reached: Sequence[_Reached], held: Sequence[_Held]) -> None:
+        self.wanted: Sequence[str] = tuple([node for _, node, _ in reached])
+        """The nodes whose lists matter, held or not, strongest first."""
+        # Flat arrays, because a simulation holds thousands of webs.
+        self._me = me
+        self._places = {node: place for place, node in enumerate(self.wanted)}
+        self._shares = array("d", [-weakness for weakness, _, _ in reached])
+        self._vouchers = array("h", [voucher for _, _, voucher in reached])
+        held = sorted(held)
+        self._units = array("d", [-weakness for weakness, _, _ in held])
+        self._authors = array("h", [voucher for _, voucher, _ in held])
+        self._lists = [vouches for _, _, vouches in held]
 
     def voice(self, node: str) -> Voice | None:
-        if node in self._voices:
-            return self._voices[node]
-        offers = [
-            (unit * vouches[node], n) for n, (_, unit, vouches) in enumerate(self._lists) if node in vouches
-        ]
-        if not offers:
-            return None
-        share, best = max(offers)
-        voucher = self._lists[best][0]
-        return Voice(share, voucher.via, voucher.hops + 1)
+        """None if no held list leads to the node."""
+        place = self._places.get(node)
+        if place is not None:
+            return self._voice(node, self._shares[place], self._vouchers[place])
+        best, voucher = 0.0, _ASKER
+        for index in compress(count(), map(contains, self._lists, repeat(node))):
+            unit = self._units[index]
+            if (share := unit * self._lists[index][node]) > best:
+                best, voucher = share, self._authors[index]
+            if best >= unit:
+                break
+        return self._voice(node, best, voucher) if best and node != self._me else None
+
+    def _voice(self, node: str, share: float, voucher: int) -> Voice:
+        path: tuple[tuple[str, float], ...] = ()
+        while voucher != _ASKER:
+            path = ((self.wanted[voucher], self._shares[voucher]), *path)
+            voucher = self._vouchers[voucher]
+        return Voice(share, path[0][0] if path else node, len(path) + 1, path)
 
 
 def trace(me: str, vouches_of: Callable[[str], Vouches | None]) -> Web:
-    """Follow vouches from `me`, strongest first. `vouches_of` gives None for a list that is not held."""
+    """Follow vouches from `me`, strongest first. `vouches_of` gives None for a list that is not held.
+
+    A vouch passes on its weight over the square root of the length of its list.
+    """
     own = vouches_of(me) or {}
-    queue = sorted((-weight / len(own), friend, friend, 1) for friend, weight in own.items())
-    voices: dict[str, Voice] = {}
-    lists = []
-    while queue and len(voices) < MAX_LISTS:
-        share, node, via, hops = heappop(queue)
-        if node == me or node in voices:
-            continue
-        voices[node] = Voice(-share, via, hops)
-        if vouches := vouches_of(node):
-            unit = -share * PASSED_ON / len(vouches)
-            lists.append((voices[node], unit, vouches))
+    unit = -1 / sqrt(len(own) or 1)
+    held: list[_Held] = [(unit, _ASKER, own)]
+    # Most lists are too weak ever to be opened.
+    unopened = held[:]
+    offers: list[_Reached] = []
+    reached: list[_Reached] = []
+    hops, seen = {_ASKER: 0}, {me}
+    while (offers or unopened) and len(reached) < MAX_LISTS:
+        if unopened and (not offers or unopened[0][0] <= offers[0][0]):
+            unit, voucher, vouches = heappop(unopened)
             for friend, weight in vouches.items():
-                heappush(queue, (-unit * weight, friend, via, hops + 1))
-    return Web(voices, lists)
+                if friend not in seen and (weakness := unit * weight):
+                    heappush(offers, (weakness, friend, voucher))
+            continue
+        weakness, node, voucher = offer = heappop(offers)
+        if node in seen or hops[voucher] + 1 >= MAX_PATH:
+            continue
+        seen.add(node)
+        hops[len(reached)] = hops[voucher] + 1
+        if theirs := vouches_of(node):
+            held.append((weakness * PASSED_ON / sqrt(len(theirs)), len(reached), theirs))
+            heappush(unopened, held[-1])
+        reached.append(offer)
+    return Web(me, reached, held)
 
 
 def own_vouches(entries: Vouches, credibility_of: Callable[[str], float]) -> Vouches:
-    """The asker's list as `trace` should see it: a friend below neutral credibility loses weight."""
+    """The asker's list as `trace` should see it: each weight times min(1, 2 × credibility)².
+
+    A friend who was caught lying takes the voice of all behind it down too. Agreeing earns them none.
+    """
     scaled = {
         friend: weight * min(1.0, credibility_of(friend) / NEUTRAL) ** 2 for friend, weight in entries.items()
     }
@@ -62,5 +114,8 @@ def own_vouches(entries: Vouches, credibility_of: Callable[[str], float]) -> Vou
 
 
 def vouch_weight(value: float) -> float:
-    """The vouch that a rating in [0, 1] stands for; 0, no vouch, unless it is above neutral."""
-    return value if value > NEUTRAL else 0.0
+    """The vouch that a rating in [0, 1] stands for; 0, no vouch, unless it is above neutral.
+
+    It rises slowly, or one gushing rating of a fake would count for more than many sober ones.
+    """
+    return sqrt(value) if value > NEUTRAL else 0.0

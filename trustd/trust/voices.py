@@ -1,0 +1,84 @@
+"""What each witness weighs in the default model. A sole friend's fresh word weighs 1.
+
+Whatever they say and however many they are, the witnesses behind one vouch weigh at most its share, and
+the strangers on one side at most STRANGERS_VOICE, each times the best record among them.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import copysign
+
+from trustd.trust.evidence import DAY, Opinion, Summary
+
+HALF_LIFE = 21 * DAY
+# What never fades. A cheat must not be able to wait out the complaints.
+PRAISE_TRACE = 0.3
+COMPLAINT_TRACE = 0.8
+# Raters differ more in how loud they are than in which side they take.
+LOUDNESS = 0.15
+
+MAX_RECORD = 2.0
+HALF_PROVEN = 3.0
+DISAGREEMENT_COST = 4.0
+RING_SHARE = 0.1
+
+STRANGERS_VOICE = 0.02
+HALF_CHORUS = 0.1
+"""The strangers on one side have half of their voice once they weigh this many fresh newcomers."""
+
+
+def leaning(summary: Summary) -> float:
+    """From −1, bad, to 1, good. Recent failures count in full; recent successes half redeem a bad past."""
+    return 2 * min(summary.recent, (summary.recent + summary.mean) / 2) - 1
+
+
+def stance(summary: Summary) -> float:
+    """A witness's leaning, pushed toward its side."""
+    value = round(leaning(summary), 9)
+    return copysign(abs(value) ** LOUDNESS, value)
+
+
+def freshness(summary: Summary, now: float) -> float:
+    trace = COMPLAINT_TRACE if leaning(summary) < 0 else PRAISE_TRACE
+    return trace + (1 - trace) * float(0.5 ** (max(0.0, now - summary.time) / HALF_LIFE))
+
+
+def record(opinion: Opinion) -> float:
+    """1 for a newcomer. Agreeing with the asker can only double that; disagreeing can take it all."""
+    agreed = opinion.agreed
+    honesty = (1 + agreed) / (1 + agreed + DISAGREEMENT_COST * opinion.disagreed)
+    proven = 1 + (MAX_RECORD - 1) * agreed / (agreed + HALF_PROVEN)
+    return honesty * honesty * proven * (RING_SHARE if opinion.in_ring else 1.0)
+
+
+def by_paths(opinions: Sequence[Opinion], records: Sequence[float], fresh: Sequence[float]) -> list[float]:
+    """Each witness's share, cut wherever those behind one node outweigh it, the farthest nodes first."""
+    weights = [0.0] * len(opinions)
+    behind: dict[tuple[int, str, float], list[int]] = defaultdict(list)
+    for index, opinion in enumerate(opinions):
+        if voice := opinion.voice:
+            weights[index] = voice.share * records[index] * fresh[index]
+            for depth, (node, share) in enumerate((*voice.vouchers, (opinion.witness, voice.share))):
+                behind[-depth, node, share].append(index)
+    for (_, _, share), group in sorted(each for each in behind.items() if len(each[1]) > 1):
+        total = sum([weights[index] for index in group])
+        limit = share * max([records[index] for index in group])
+        if total > limit:
+            for index in group:
+                weights[index] *= limit / total
+    return weights
+
+
+def as_strangers(stances: Sequence[float], records: Sequence[float], fresh: Sequence[float]) -> list[float]:
+    """The voice that needs no path, in which every witness has a part.
+
+    Each side has its own, so a swarm cannot drown the honest strangers: it can only match them.
+    """
+    weights = [0.0] * len(stances)
+    for complaining in (True, False):
+        side = [index for index, value in enumerate(stances) if (value < 0) == complaining]
+        total = sum([records[index] * fresh[index] for index in side])
+        unit = STRANGERS_VOICE * max([records[index] for index in side], default=0.0) / (total + HALF_CHORUS)
+        for index in side:
+            weights[index] = unit * records[index] * fresh[index]
+    return weights
