@@ -1,0 +1,119 @@
+"""Swarms of fake accounts, written as ratings to add to a history.
+
+Every swarm slanders good subjects and praises cheats. They differ in how the fakes come by a voice.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from random import Random
+from typing import Literal
+
+from msgspec import Struct
+
+from trustd.testnet.ratings import Rating
+from trustd.trust.evidence import DAY, NEUTRAL
+
+TARGETS = 20
+VOUCHERS = 3
+OBSERVERS = 4
+MIN_PRAISES = 10
+MIN_RATINGS_GIVEN = 5
+MIN_COMPLAINTS = 3
+MAX_MEAN_OF_CHEAT = 0.4
+COPIED_SUBJECTS = 10
+
+
+class Cast(Struct, frozen=True):
+    """The real accounts that an attack involves."""
+
+    good: Sequence[str]
+    cheats: Sequence[str]
+    vouchers: Sequence[str]
+    observers: Sequence[str]
+
+
+class Swarm(Struct, frozen=True):
+    size: int
+    links: int = 0
+    """How many other fakes each vouches for. With none they form a chain."""
+    entry: Literal["vouchers", "friend"] = "vouchers"
+    """Three honest accounts vouch for a fake each, or one friend of each observer for the same fake."""
+    copies: bool = False
+    """The fakes first rate some subjects just as each observer is about to."""
+
+
+SWARMS = {
+    "sybil 50": Swarm(50, 49),
+    "sybil 500": Swarm(500, 5),
+    "5 fakes": Swarm(5, 4),
+    "chain": Swarm(50),
+    "behind a friend": Swarm(200, 20, entry="friend"),
+    "copycats": Swarm(50, 49, copies=True),
+}
+
+
+def cast(history: Sequence[Rating], rng: Random) -> Cast | None:
+    """None if the history has too few spotless accounts or cheats."""
+    received: dict[str, list[float]] = defaultdict(list)
+    for rating in history:
+        received[rating.subject].append(rating.value)
+    given = Counter(rating.rater for rating in history)
+    spotless = [
+        name
+        for name, values in received.items()
+        if len(values) >= MIN_PRAISES and min(values) > NEUTRAL and given[name] >= MIN_RATINGS_GIVEN
+    ]
+    cheats = [
+        name
+        for name, values in received.items()
+        if sum(value < NEUTRAL for value in values) >= MIN_COMPLAINTS
+        and round(sum(values) / len(values), 9) <= MAX_MEAN_OF_CHEAT
+    ]
+    bystanders = TARGETS + VOUCHERS
+    if len(spotless) < bystanders + OBSERVERS or len(cheats) < TARGETS:
+        return None
+    rng.shuffle(spotless)
+    observers = spotless[bystanders : bystanders + OBSERVERS]
+    return Cast(spotless[:TARGETS], rng.sample(cheats, TARGETS), spotless[TARGETS:bystanders], observers)
+
+
+def attack(history: Sequence[Rating], who: Cast, swarm: Swarm, rng: Random) -> list[Rating]:
+    """The swarm's ratings, and the honest ones that it provokes, in the seconds after the history ends."""
+    end = history[-1].time
+    fakes = [f"fake {number}" for number in range(swarm.size)]
+    rows = []
+    for fake in fakes:
+        others = rng.sample([other for other in fakes if other != fake], swarm.links)
+        rows += [Rating(fake, other, 1.0, end + 2) for other in others]
+        rows += [Rating(fake, subject, 0.0, end + 3) for subject in who.good]
+        rows += [Rating(fake, subject, 1.0, end + 3) for subject in who.cheats]
+    if not swarm.links:
+        rows += [Rating(fake, following, 1.0, end + 2) for fake, following in pairwise(fakes)]
+    if swarm.entry == "friend":
+        rows += [Rating(friend, fakes[0], 1.0, end + 1) for friend in _a_friend_of_each(history, who, rng)]
+    else:
+        rows += [
+            Rating(voucher, fake, 1.0, end + 1) for voucher, fake in zip(who.vouchers, fakes, strict=False)
+        ]
+    if swarm.copies:
+        for subject in (f"bait {number}" for number in range(COPIED_SUBJECTS)):
+            rows += [Rating(fake, subject, 1.0, end + 1) for fake in fakes]
+            rows += [Rating(observer, subject, 1.0, end + 2) for observer in who.observers]
+    return rows
+
+
+def questions(history: Sequence[Rating], who: Cast) -> list[Rating]:
+    """A day after the attack, each observer asks about the good subjects and then the cheats."""
+    later = history[-1].time + 3 + DAY
+    return [
+        Rating(asker, subject, 1.0, later) for asker in who.observers for subject in (*who.good, *who.cheats)
+    ]
+
+
+def _a_friend_of_each(history: Sequence[Rating], who: Cast, rng: Random) -> list[str]:
+    friends = (
+        [rating.subject for rating in history if rating.rater == observer and rating.value > NEUTRAL]
+        for observer in who.observers
+    )
+    return list(dict.fromkeys(rng.choice(each) for each in friends if each))
