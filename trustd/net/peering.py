@@ -202,6 +202,7 @@ class Peering:
         raise UnreachableError("no reply in time")
 
     def _arrive(self) -> None:
+        self._watch.doubt_all()
         self._membership.arrive()
 
     def _on_contact(self, contact: Contact, returned: bool) -> None:
@@ -221,6 +222,8 @@ class Peering:
                 self._finder.forget_failures()
         elif self._running and link.peer not in self._pool.links:
             self._origins.put(link.peer, link.origin)
+            if link.unanswered:  # as when a NAT has forgotten us, and so all our links
+                self._watch.doubt_all()
             if contact := self._overlay.table.contacts.get(link.peer):
                 self._overlay.ping(contact)
         self._changed.set()

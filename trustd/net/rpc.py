@@ -34,11 +34,11 @@ from trustd.protocol.records import Signed
 
 MAX_QUESTIONS_PER_SECOND = 500
 """From one address block, after a burst of two seconds' worth."""
-MAX_STRANGERS_QUESTIONS_PER_SECOND = 1500
+MAX_STRANGERS_QUESTIONS_PER_SECOND = 1000
 """From all who are not in the table together, since a source address can be forged."""
 MAX_CHECKS = 64
-DATAGRAMS_PER_TURN = 64
-DRAIN_SECONDS = 0.002
+DATAGRAMS_PER_TURN = 24
+DRAIN_SECONDS = 0.02
 TOKEN_SECONDS = 300
 _ITEM_OVERHEAD = 2
 

@@ -24,6 +24,10 @@ class Watch:
     def __init__(self, pool: Pool, now: Callable[[], float], on_move: Callable[[], None]) -> None:
         self._pool, self._now, self._on_move = pool, now, on_move
         self._last_tick = now()
+        self._doubt = False
+
+    def doubt_all(self) -> None:
+        self._doubt = True
 
     async def tick(self) -> None:
         self._close_unrouted()
@@ -43,7 +47,8 @@ class Watch:
         # The wall clock, unlike the loop's, runs on while the host sleeps.
         previous, self._last_tick = self._last_tick, self._now()
         slept = abs(self._last_tick - previous) > CLOCK_JUMP_SECONDS
-        if slept or any(link.unanswered == DOUBT_TICKS for link in links):
+        doubt, self._doubt = self._doubt, False
+        if slept or doubt or any(link.unanswered == DOUBT_TICKS for link in links):
             return links
         due = [
             link
