@@ -32,9 +32,13 @@ class Belief(NamedTuple):
 
     @property
     def trustworthiness(self) -> float:
-        """T, eq. 8."""
-        shortfall = hypot((self.score - 1) / SCORE_AXIS, (self.confidence - 1) / CONFIDENCE_AXIS)
-        return 1 - shortfall / hypot(1 / SCORE_AXIS, 1 / CONFIDENCE_AXIS)
+        return trustworthiness(self.score, self.confidence)
+
+
+def trustworthiness(score: float, confidence: float) -> float:
+    """T, eq. 8."""
+    shortfall = hypot((score - 1) / SCORE_AXIS, (confidence - 1) / CONFIDENCE_AXIS)
+    return 1 - shortfall / hypot(1 / SCORE_AXIS, 1 / CONFIDENCE_AXIS)
 
 
 def discounted_count(count: int) -> float:
