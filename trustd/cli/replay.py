@@ -2,6 +2,7 @@
 
 import csv
 import io
+import sys
 from collections.abc import Sequence
 
 import click
@@ -29,7 +30,7 @@ def replay_command(ratings: Sequence[Rating], skip: int, model: str) -> None:
     asked = ratings[skip:]
     with progress("replaying", len(asked)) as advance:
         scores = replay(ratings, scorer_for(model), skip, advance)
-    on_terminal = click.get_text_stream("stdout").isatty()
+    on_terminal = sys.stdout.isatty()
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["rater", "subject", "score"])

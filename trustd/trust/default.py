@@ -51,7 +51,7 @@ def assess(evidence: Evidence) -> Assessment:
     own, heard = evidence.own, _hear(evidence)
     if own is None:
         if not heard.strength:
-            return nobody_knows(_testimonies(evidence, heard, 0.0))
+            return nobody_knows(tuple(_testimonies(evidence, heard, 0.0)))
         leaning, share, confidence, reasons = heard.leaning, 1.0, heard.confidence, heard.reasons
     else:
         dealings, own_leaning = own.count * voices.freshness(own, evidence.now), voices.leaning(own)

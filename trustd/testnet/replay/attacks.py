@@ -48,7 +48,8 @@ SWARMS = {
     "sybil 500": Swarm(500, 5),
     "5 fakes": Swarm(5, 4),
     "chain": Swarm(50),
-    "behind a friend": Swarm(200, 20, entry="friend"),
+    "1 behind a friend": Swarm(1, entry="friend"),
+    "200 behind a friend": Swarm(200, 20, entry="friend"),
     "copycats": Swarm(50, 49, copies=True),
 }
 

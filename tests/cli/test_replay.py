@@ -1,0 +1,46 @@
+import csv
+import io
+
+import pytest
+from click.testing import CliRunner
+
+from trustd.cli.main import main
+
+RATINGS = 'rater,subject,rating,time\ncy,shop,1,30\nann,shop,10,10\nbob,shop,-5,20\n=evil(),"a,b",1,30\n'
+
+
+@pytest.fixture
+def run(tmp_path):
+    path = tmp_path / "ratings.csv"
+    path.write_text(RATINGS)
+    return lambda *flags: CliRunner().invoke(main, ["replay", str(path), *flags])
+
+
+def rows(result):
+    assert result.exit_code == 0, result.output
+    return list(csv.reader(io.StringIO(result.stdout)))
+
+
+def test_prints_a_line_a_row_in_file_order_with_names_as_text(run):
+    assert rows(run("--scale=-10:10", "--model", "mean")) == [
+        ["rater", "subject", "score"],
+        ["cy", "shop", "0.625"],
+        ["ann", "shop", "0.5"],
+        ["bob", "shop", "1.0"],
+        ["'=evil()", "a,b", "0.5"],
+    ]
+
+
+def test_skipped_rows_still_count_as_history(run):
+    _, bob, _ = rows(run("--scale=-10:10", "--skip", "2"))
+    assert float(bob[2]) > 0.5
+    assert rows(run("--scale=-10:10", "--skip", "9")) == [["rater", "subject", "score"]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"), [((), "--scale"), (("--skip=-1",), "--skip"), (("--model=best",), "eigentrust")]
+)
+def test_bad_input_names_its_cure(run, flags, named):
+    result = run(*flags)
+    assert result.exit_code != 0
+    assert named in result.stderr

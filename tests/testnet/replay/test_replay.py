@@ -1,0 +1,84 @@
+from random import Random
+
+import pytest
+from msgspec.structs import replace
+
+from trustd.protocol.limits import MAX_WITNESSES
+from trustd.testnet.eigentrust import RESTART, global_trust
+from trustd.testnet.ratings import Rating
+from trustd.testnet.replay import MODELS, replay, scorer_for
+from trustd.testnet.replay.daemons import Daemons
+from trustd.testnet.replay.market import generate_ratings
+from trustd.testnet.replay.measures import auc, history_of
+from trustd.trust.evidence import DAY
+from trustd.trust.web import MAX_VOUCHES
+
+# Whole weeks make ties, and the last subject is too crowded for one look-up.
+RATINGS = [replace(each, time=each.time // (14 * DAY) * 14 * DAY) for each in generate_ratings(25, Random(1))]
+RATINGS += [Rating(str(number), "hub", number % 3 / 2, (1000 + number) * DAY) for number in range(80, 0, -1)]
+
+
+def fed(*rows):
+    daemons = Daemons("default")
+    for time, row in enumerate(rows):
+        daemons.add(Rating(*row, time))
+    return daemons
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_score_depends_on_neither_skip_nor_file_order_nor_the_future(model):
+    scores = replay(RATINGS, scorer_for(model))
+    assert len(set(scores)) > 5
+    assert all(0 <= score <= 1 for score in scores)
+    assert replay(RATINGS, scorer_for(model), 205) == scores[205:]
+    assert replay(RATINGS[::-1], scorer_for(model)) == scores[::-1]
+
+    now = RATINGS[100].time
+    changed = [replace(each, value=1 - each.value) if each.time >= now else each for each in RATINGS]
+    again = replay(changed, scorer_for(model))
+    assert all(old == new for each, old, new in zip(RATINGS, scores, again, strict=True) if each.time <= now)
+    assert again != scores
+
+
+def test_a_swarm_cannot_hide_the_witnesses_whom_the_asker_trusts():
+    fakes = [(f"fake{number}", "shop", 0.0) for number in range(300)]
+    daemons = fed(("me", "ann", 1.0), ("ann", "bob", 1.0), ("bob", "shop", 1.0), *fakes)
+    opinions = daemons.evidence("me", "shop", 400).opinions
+    assert len(opinions) == MAX_WITNESSES
+    assert opinions[0].witness == "bob"
+    assert daemons.score("me", "shop", 400) > 0.5
+
+
+def test_a_witness_is_judged_once_a_subject():
+    dealings = [("ann", "shop", 1.0), ("bob", "shop", 0.0), ("me", "shop", 1.0)] * 3
+    opinions = fed(*dealings).evidence("me", "shop", 10).opinions
+    assert {each.witness: (round(each.agreed), round(each.disagreed)) for each in opinions} == {
+        "ann": (1, 0),
+        "bob": (0, 1),
+    }
+
+
+@pytest.mark.parametrize(
+    "later", [[("me", "ann", 0.0)], [("me", f"other{number}", 1.0) for number in range(MAX_VOUCHES)]]
+)
+def test_a_vouch_ends_with_a_bad_rating_or_a_full_list(later):
+    rows = [("me", "ann", 1.0), ("ann", "shop", 1.0)]
+    assert fed(*rows).evidence("me", "shop", 999).opinions[0].voice.hops == 1
+    assert fed(*rows, *later).evidence("me", "shop", 999).opinions[0].voice is None
+
+
+def test_eigentrust_finds_the_fixed_point():
+    trust = global_trust([Rating("a", "b", 1.0, 0), Rating("b", "a", 0.0, 1)])
+    # Solves a = (1 − (1 − RESTART) a) / 2.
+    assert trust["a"] == pytest.approx(1 / (3 - RESTART), abs=1e-6)
+    assert sum(trust.values()) == pytest.approx(1)
+
+
+def test_auc_counts_a_tie_as_half():
+    assert auc([0.9, 0.5], [0.5, 0.1]) == 0.875
+    assert auc([0.9], []) is None
+
+
+def test_the_history_does_not_end_inside_one_moment():
+    ratings = [Rating("a", "b", 1.0, time) for time in (0, 1, 2, 3, 3)]
+    assert len(history_of(ratings)) == 3

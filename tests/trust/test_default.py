@@ -1,0 +1,193 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from trustd.trust import voices
+from trustd.trust.caution import MAX_CAUTION, Alarms
+from trustd.trust.default import AMPLE, assess
+from trustd.trust.evidence import DAY, Evidence, Opinion, Voice, nobody_knows
+from trustd.trust.summary import extend
+from trustd.trust.web import PASSED_ON, trace
+
+NOW = 10_000 * DAY
+FAKES = [f"fake{number}" for number in range(12)]
+units = st.floats(0, 1)
+cautions = st.floats(1, MAX_CAUTION)
+
+
+def summary(*values, days=0.0):
+    result = None
+    for value in values:
+        result = extend(result, value, NOW - days * DAY)
+    return result
+
+
+def stranger(name, value, days=0.0, **known):
+    return Opinion(name, summary(value, days=days), **known)
+
+
+def friend(name, value, share=0.3, days=0.0, **known):
+    return stranger(name, value, days, voice=Voice(share, name, 1), **known)
+
+
+def swarm(size, value, **known):
+    return [stranger(f"fake{number}", value, **known) for number in range(size)]
+
+
+def ask(*opinions, own=None, caution=1.0):
+    return assess(Evidence(NOW, own, opinions, caution=caution))
+
+
+def weight_of(name, answer):
+    return next(each.weight for each in answer.witnesses if each.node == name)
+
+
+@st.composite
+def fake_opinions(draw, web=None):
+    return [
+        stranger(
+            name,
+            draw(units),
+            draw(st.sampled_from([0, 30, -5])),
+            agreed=draw(st.sampled_from([0, 3, 1e6])),
+            voice=web.voice(name) if web else None,
+        )
+        for name in draw(st.lists(st.sampled_from(FAKES), unique=True))
+    ]
+
+
+def test_no_evidence_is_no_answer():
+    assert ask() == nobody_knows()
+
+
+@pytest.mark.parametrize("caution", [1.0, MAX_CAUTION])
+@pytest.mark.parametrize("days", [0, 5000])
+@pytest.mark.parametrize(("value", "verdict"), [(1.0, "trust"), (0.0, "distrust")])
+def test_one_stranger_gives_a_verdict_with_low_confidence(value, verdict, days, caution):
+    answer = ask(stranger("ann", value, days), caution=caution)
+    assert answer.verdict == verdict
+    assert 0 < answer.confidence < 0.1
+
+
+def test_among_strangers_the_majority_wins_and_a_tie_is_unknown():
+    honest = [stranger(name, 1.0) for name in "abc"]
+    assert ask(*honest, *swarm(2, 0.0)).verdict == "trust"
+    assert ask(*honest, *swarm(3, 0.0)).verdict == "unknown"
+
+
+@pytest.mark.parametrize(("truth", "verdict"), [(1.0, "trust"), (0.0, "distrust")])
+def test_copycats_without_a_path_lose_to_one_friend(truth, verdict):
+    assert (
+        ask(friend("ann", truth), *swarm(500, 1 - truth, agreed=20), caution=MAX_CAUTION).verdict == verdict
+    )
+
+
+def test_a_stranger_outweighs_several_who_were_caught_lying():
+    assert ask(stranger("ann", 1.0), *swarm(5, 0.0, disagreed=1)).verdict == "trust"
+
+
+@pytest.mark.parametrize("truth", [0.0, 1.0])
+@pytest.mark.parametrize("dealings", [0, 1, 2])
+def test_reports_weighed_by_agreement_bring_the_score_near_the_truth(truth, dealings):
+    honest = [stranger(f"honest{number}", truth, agreed=15) for number in range(30)]
+    answer = ask(*honest, *swarm(30, 1 - truth, disagreed=15), own=summary(*[truth] * dealings))
+    assert answer.score == pytest.approx(truth, abs=0.1)
+
+
+@pytest.mark.parametrize("value", [0.0, 1.0])
+def test_old_evidence_fades_but_leaves_a_trace(value):
+    fresh, old, ancient = (abs(ask(friend("ann", value, days=days)).score - 0.5) for days in (0, 30, 9000))
+    assert fresh > old > ancient > 0.3
+    assert (ask(friend("ann", value, days=400), friend("bob", 1 - value)).score > 0.5) == (value == 0)
+
+
+def test_a_new_key_leaves_voice_and_record_behind():
+    others = [friend("ann", 1.0), stranger("bob", 0.0)]
+    keys = friend("cy", 0.0, agreed=3), friend("cy", 0.0, agreed=3, disagreed=1), stranger("cy", 0.0)
+    proven, slipped, new = (weight_of("cy", ask(*others, key)) for key in keys)
+    assert proven > slipped > new
+
+
+def test_a_new_subject_ranks_below_any_with_a_good_balance_and_is_not_trusted():
+    assert ask().verdict == "unknown"
+    assert ask().score < ask(stranger("ann", 0.55, days=5000), caution=MAX_CAUTION).score
+
+
+def test_ring_members_lose_weight_and_are_named():
+    answer = ask(friend("ann", 1.0), *(friend(name, 0.0, in_ring=True) for name in "xyz"))
+    assert answer.verdict == "trust"
+    assert "ring" in answer.witnesses[1].reason
+
+
+def test_the_screen_drops_outlying_strangers_but_no_vouched_witness():
+    usual = [friend(f"friend{number}", 0.8 + number / 100) for number in range(9)]
+    answer = ask(*usual, friend("cheated", 0.0), stranger("near", 0.82), *swarm(40, 0.0))
+    assert {each.node for each in answer.witnesses if not each.used} == {f"fake{n}" for n in range(40)}
+
+
+@given(st.data(), st.lists(units, min_size=AMPLE, max_size=12), st.floats(0, 5000), cautions)
+def test_hearsay_never_overturns_ample_own_experience(data, values, days, caution):
+    own = summary(*values, days=days)
+    against = float(ask(own=own).score < 0.5)
+    friends = [friend(f"friend{number}", against, 1.0, agreed=20) for number in range(20)]
+    alone, told = ask(own=own), ask(*friends, *data.draw(fake_opinions()), own=own, caution=caution)
+    assert told.verdict == alone.verdict or abs(alone.score - 0.5) < 1e-8
+
+
+@given(st.data(), st.lists(units, max_size=3), cautions)
+def test_an_answer_is_in_range_and_explained(data, values, caution):
+    opinions = [friend("ann", data.draw(units), data.draw(units)), *data.draw(fake_opinions())]
+    answer = ask(*opinions, own=summary(*values), caution=caution)
+    assert 0 <= answer.score <= 1
+    assert 0 <= answer.confidence <= 1
+    assert [each.node for each in answer.witnesses] == [each.witness for each in opinions]
+    assert sum(each.weight for each in answer.witnesses) <= 1 + 1e-9
+    assert all(each.reason for each in answer.witnesses)
+    assert 1 <= len(answer.reasons) <= 4
+
+
+@given(st.data(), st.floats(0.001, 1), st.floats(0.001, 1), cautions, st.booleans())
+def test_the_bound_on_an_attacker(data, first, second, caution, good):
+    """Two honest nodes vouch for a fake each. The fakes vouch and speak as they like."""
+    fakes = st.sampled_from(FAKES)
+    lists = data.draw(st.dictionaries(fakes, st.dictionaries(fakes, st.floats(0.01, 1), max_size=12)))
+    lists |= {"me": {"ann": 1.0, "bob": 1.0, "cy": 1.0, "di": 1.0}}
+    lists |= {"ann": {FAKES[0]: first}, "bob": {FAKES[1]: second}}
+    web = trace("me", lists.get)
+    opinions = data.draw(fake_opinions(web))
+    vouches = (first + second) * PASSED_ON / 2
+
+    records, fresh = [voices.record(each) for each in opinions], [1.0] * len(opinions)
+    assert sum(voices.by_paths(opinions, records, fresh)) <= max(records, default=0) * vouches + 1e-12
+
+    bound = voices.MAX_RECORD * (vouches + voices.STRANGERS_VOICE) * (caution if good else 1 / caution)
+    answer = ask(friend("honest", float(good), bound * 1.001), *opinions, caution=caution)
+    assert answer.verdict == ("trust" if good else "distrust")
+
+
+@pytest.mark.parametrize("size", [1, 10, 250])
+def test_many_fakes_behind_a_vouch_weigh_what_one_does(size):
+    fakes = [f"fake{number}" for number in range(size)]
+    lists = {"me": {"ann": 1.0}, "ann": {"fake0": 1.0}} | {fake: dict.fromkeys(fakes, 1.0) for fake in fakes}
+    web = trace("me", lists.get)
+    opinions = [stranger(fake, 0.0, voice=web.voice(fake)) for fake in fakes]
+    assert sum(voices.by_paths(opinions, [1.0] * size, [1.0] * size)) == pytest.approx(PASSED_ON)
+
+
+def test_caution_is_earned_where_complaints_are_true_and_lost_where_they_are_not():
+    good, bad, alarms = summary(1.0), summary(0.0), Alarms()
+    assert alarms.caution == 1
+    assert alarms.after(bad, [bad]) == alarms.after(replace(good, count=2), [good]) == alarms
+    for _ in range(5):
+        alarms = alarms.after(good, [good] * 10)
+    assert alarms.caution == MAX_CAUTION
+    for _ in range(15):
+        alarms = alarms.after(good, [good] * 7 + [bad] * 3)
+    assert alarms.caution == 1
+
+
+def test_caution_lets_one_complaint_outweigh_two_praises():
+    opinions = friend("ann", 1.0), friend("bob", 1.0), friend("cy", 0.0)
+    assert ask(*opinions).verdict == "trust"
+    assert ask(*opinions, caution=3).verdict == "distrust"
