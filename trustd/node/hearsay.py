@@ -160,12 +160,17 @@ class Hearsay:
         crowd = Counter(each.origin or each.relay for each in (*held.values(), vote))
         web, tnl = self._vouches.web(), self._context.tables.tnl
 
+        def place(each: Vote) -> tuple[bool, int]:
+            return each.seen + TICKET_LIFETIME > vote.seen, -crowd[each.origin or each.relay]
+
         def claim(each: Vote) -> tuple[float, bool, int]:
             voice = web.voice(each.ticket.author)
             trust = (voice.share if voice else 0.0) + (each.ticket.author in tnl)
-            return trust, each.seen + TICKET_LIFETIME > vote.seen, -crowd[each.origin or each.relay]
+            return trust, *place(each)
 
-        weakest = min(held.values(), key=claim)
+        # Finding a voice is slow. In this order, the first stranger has the weakest claim of all.
+        ranked = sorted(held.values(), key=place)
+        weakest = next((each for each in ranked if not claim(each)[0]), None) or min(ranked, key=claim)
         if claim(weakest) >= claim(vote):
             return False
         self._context.store.drop(weakest.ticket.subject, weakest.ticket.author)

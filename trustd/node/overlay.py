@@ -92,7 +92,7 @@ class Overlay:
         """The asker's witnesses in its order, then those whom we trust, then each address block in turn."""
         starts = range(0, len(preferred), PREFIX_BYTES)
         wish = {preferred[start : start + PREFIX_BYTES].hex(): start for start in starts}
-        web = self._vouches.web()
+        trusted = set(self._vouches.web().wanted)
         taken: Counter[str | None] = Counter()
 
         def rank(vote: Vote) -> tuple[int, bool, int]:
@@ -100,7 +100,7 @@ class Overlay:
             taken[vote.origin] += 1
             return (
                 wish.get(author[: 2 * PREFIX_BYTES], len(preferred)),
-                web.voice(author) is None,
+                author not in trusted,
                 taken[vote.origin],
             )
 
