@@ -12,7 +12,9 @@ _NOT_IN_A_LABEL = re.compile(r"[^A-Za-z0-9._]+")
 
 
 def render(ranges: Sequence[Blocked], form: str) -> str:
-    return "".join(f"{line}\n" for blocked in ranges for line in _lines(blocked, form))
+    text = "".join(f"{line}\n" for blocked in ranges for line in _lines(blocked, form))
+    # Transmission takes an empty file for an error, and would keep its old list.
+    return "# empty\n" if form == "p2p" and not text else text
 
 
 def _lines(blocked: Blocked, form: str) -> Iterator[str]:

@@ -113,6 +113,9 @@ HEALTH = Endpoint(
 )
 OPENAPI = Endpoint("GET", "/openapi.json", requests.Nothing, dict, "public", "This document")
 
+HEADER_OF = {AUTH: ("subject", "X-Trustd-Subject"), STREAM: ("after", "Last-Event-ID")}
+"""The query parameters that a header may stand in for."""
+
 ALL: dict[str, Endpoint[Any]] = {
     name.lower(): value for name, value in list(globals().items()) if isinstance(value, Endpoint)
 }

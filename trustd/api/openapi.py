@@ -18,6 +18,11 @@ def document() -> Schema:
     (problem, *schemas), components = msgspec.json.schema_components(
         types, ref_template="#/components/schemas/{name}"
     )
+    components = _with_portable_patterns(components)
+    components["Outcome"]["oneOf"] = [
+        {"required": [name], "properties": {name: {"not": {"type": "null"}}}}
+        for name in ("value", "accuracy")
+    ]
     paths: dict[str, Schema] = {}
     for (name, route), takes, gives in zip(routes.items(), schemas[::2], schemas[1::2], strict=True):
         operation: Schema = {
@@ -29,6 +34,12 @@ def document() -> Schema:
             operation["requestBody"] = {"required": True, "content": {endpoints.JSON: {"schema": takes}}}
         else:
             operation["parameters"] = _parameters(components[takes["$ref"].rpartition("/")[2]])
+        if route in endpoints.HEADER_OF:
+            field, header = endpoints.HEADER_OF[route]
+            twin = next(each for each in operation["parameters"] if each["name"] == field)
+            operation["parameters"].append(
+                twin | {"name": header, "in": "header", "description": f"Outranks `{field}`."}
+            )
         operation["security"] = [] if route.access == "public" else [{"token": []}]
         if route.access == "full":
             operation["description"] = "A read-only token may not do this."
@@ -42,6 +53,12 @@ def document() -> Schema:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
+
+
+def _with_portable_patterns(schemas: Schema) -> Schema:
+    """JSON Schema's patterns are JavaScript's, where `$` is what Python calls `\\Z`."""
+    text = msgspec.json.encode(schemas).replace(rb'\\Z"', b'$"')
+    return msgspec.json.decode(text, type=Schema)
 
 
 def _responses(route: Endpoint[Any], gives: Schema, problem: Schema) -> Schema:

@@ -15,8 +15,21 @@ MAX_OBSERVATIONS = 250_000
 MAX_SUBJECTS = 256
 MAX_PAGE = 1000
 
-Subject = Annotated[str, Meta(description="kind:value", examples=["ip:192.0.2.7", "service:printer"])]
-Node = Annotated[str, Meta(description="A node ID: 40 hexadecimal digits", examples=["5f" * 20])]
+
+def _described(description: str, pattern: str, *examples: str) -> Meta:
+    """The pattern is for the OpenAPI document. The parsers check more, and explain better."""
+    shape = {"pattern": pattern, "minLength": 1}
+    return Meta(description=description, examples=list(examples), extra_json_schema=shape)
+
+
+_SUBJECT = r"\s*[A-Za-z][A-Za-z0-9_.-]{0,31}\s*:\s*[^\x00-\x20\x7f-\x9f][^\x00-\x1f\x7f-\x9f]*\s*"
+_RANGE = r"\s*[0-9A-Fa-f]*[.:][0-9A-Fa-f.:]+(%[^/]+)?(/[0-9.]+)?\s*"
+
+Subject = Annotated[str, _described("kind:value", f"^{_SUBJECT}$", "ip:192.0.2.7", "service:printer")]
+Target = Annotated[
+    str, _described("A subject, address or address range", f"^({_SUBJECT}|{_RANGE})$", "192.0.2.0/24")
+]
+Node = Annotated[str, _described("A node ID", r"^\s*([Nn][Oo][Dd][Ee]:)?[0-9A-Fa-f]{40}\s*$", "5f" * 20)]
 Position = Annotated[int, Meta(ge=0, le=2**53)]
 PageSize = Annotated[int, Meta(ge=1, le=MAX_PAGE)]
 
@@ -83,7 +96,7 @@ class AboutNode(Struct, frozen=True):
 
 
 class AboutTarget(Struct, frozen=True):
-    target: Subject
+    target: Target
 
 
 class AboutToken(Struct, frozen=True):
@@ -105,7 +118,7 @@ class EventPage(Struct, frozen=True):
 
     after: Position | None = None
     limit: PageSize = 100
-    subject: Subject | None = None
+    subject: Target | None = None
 
 
 class Stream(Struct, frozen=True):
@@ -144,7 +157,7 @@ class Introduce(Body, frozen=True):
 class Decide(Body, frozen=True):
     """`target` is a subject or an address range; `expires` is a Unix time."""
 
-    target: Subject
+    target: Target
     action: Literal["allow", "block"]
     reason: Annotated[str, Meta(max_length=256)] = ""
     expires: Timestamp | None = None

@@ -27,7 +27,6 @@ MAX_REMEMBERED_QUESTIONS = 512
 Respond = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 _HANDLERS = questions.HANDLERS | observations.HANDLERS | peers.HANDLERS | operator.HANDLERS
-_HEADER_OF = {endpoints.AUTH: ("subject", "X-Trustd-Subject"), endpoints.STREAM: ("after", "Last-Event-ID")}
 _JSON = {"Content-Type": endpoints.JSON}
 _TEXT = {"Content-Type": f"{endpoints.TEXT}; charset=utf-8", "X-Content-Type-Options": "nosniff"}
 _encode = msgspec.json.Encoder().encode
@@ -122,14 +121,18 @@ def _from_query(route: Endpoint[Any], request: web.Request) -> Any:
         repeated := [name for name in route.takes.__struct_fields__ if len(query.getall(name, ())) > 1]
     ):
         raise InvalidInputError(f"`{repeated[0]}` is given twice")
-    if route in _HEADER_OF:
-        name, header = _HEADER_OF[route]
+    if route in endpoints.HEADER_OF:
+        name, header = endpoints.HEADER_OF[route]
         if header in request.headers:
             values[name] = request.headers[header]
     try:
-        return msgspec.convert(values, route.takes, strict=False)
+        taken = msgspec.convert(values, route.takes, strict=False)
     except (msgspec.ValidationError, UnicodeError) as error:
         raise InvalidInputError(_explained(error)) from None
+    for name in values:
+        if name in route.takes.__struct_fields__ and getattr(taken, name) is None:
+            raise InvalidInputError(f"`{name}` cannot be null; leave it out")
+    return taken
 
 
 async def _from_body(route: Endpoint[Any], request: web.Request) -> Any:
