@@ -119,9 +119,11 @@ async def embedded(home: str | os.PathLike[str], **settings: object) -> AsyncIte
     Raises TrustdError if the node cannot start.
     """
     from trustd.api.daemon import START_ERRORS, open_daemon
+    from trustd.api.logs import log_as_a_library
     from trustd.node.settings import load_settings
     from trustd.store.home import Home
 
+    log_as_a_library()
     place = Home.find(Path(home))
     async with AsyncExitStack() as stack:
         try:

@@ -35,6 +35,20 @@ def configure_logging(settings: Settings) -> None:
     logging.basicConfig(handlers=[libraries], level=logging.WARNING, force=True)
 
 
+def log_as_a_library() -> None:
+    """Left alone, structlog would print every line on the standard output of a program that embeds a node."""
+    if not structlog.is_configured():
+        structlog.configure(
+            processors=[
+                structlog.stdlib.filter_by_level,
+                structlog.processors.format_exc_info,
+                structlog.processors.KeyValueRenderer(key_order=["event"]),
+            ],
+            wrapper_class=structlog.stdlib.BoundLogger,
+            logger_factory=structlog.stdlib.LoggerFactory(),
+        )
+
+
 class _Stderr:
     """A log on a full disk, or into a closed pipe, must not fail the work that it reports."""
 
