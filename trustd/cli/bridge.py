@@ -48,7 +48,7 @@ def qbittorrent(
         raise click.BadParameter(str(error), param_hint="--interval") from None
     if password_file is not None and not password_file.is_file():
         raise click.BadParameter(
-            "it is read at each login, so it cannot be a pipe", param_hint="--password-file"
+            "it is read at each login, so it must be a regular file", param_hint="--password-file"
         )
     try:
         web_api = WebApi(url, username, partial(_password, password_file))

@@ -86,12 +86,16 @@ class LibtorrentTrust:
         self._thread.join(MAX_CLOSE_WAIT)
 
     def _note(self, alert: lt.alert) -> None:
-        if isinstance(alert, lt.block_finished_alert):
-            self._swarms.block_arrived(_torrent(alert), alert.piece_index, alert.endpoint[0])
+        if isinstance(alert, lt.block_downloading_alert):
+            self._swarms.block_requested(_torrent(alert), alert.piece_index, alert.endpoint[0])
+        elif isinstance(alert, lt.block_finished_alert):
+            self._swarms.block_arrived(_torrent(alert), alert.endpoint[0])
         elif isinstance(alert, lt.hash_failed_alert):
             self._swarms.piece_failed(_torrent(alert), alert.piece_index)
-        elif _convicts(alert):
-            self._swarms.convicted(_torrent(alert), alert.endpoint[0])
+        elif isinstance(alert, lt.peer_ban_alert):
+            self._swarms.banned(_torrent(alert), alert.endpoint[0])
+        elif isinstance(alert, lt.peer_disconnected_alert) and alert.error.message() == "peer banned":
+            self._swarms.expelled(_torrent(alert), alert.endpoint[0])
         elif isinstance(alert, lt.torrent_finished_alert):
             self._swarms.finished(_torrent(alert))
         elif isinstance(alert, _MEETINGS) and (address := peer_address(alert.endpoint[0])):
@@ -142,10 +146,3 @@ class LibtorrentTrust:
 
 def _torrent(alert: lt.torrent_alert) -> str:
     return str(alert.handle.info_hash())
-
-
-def _convicts(alert: lt.alert) -> bool:
-    """A peer that shared a bad piece with others is found out later, and then only disconnected."""
-    return isinstance(alert, lt.peer_ban_alert) or (
-        isinstance(alert, lt.peer_disconnected_alert) and alert.error.message() == "peer banned"
-    )
