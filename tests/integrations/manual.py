@@ -1,0 +1,42 @@
+"""The manual's code blocks, so that tests run them as they are printed."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.M | re.S)
+
+
+def block(language, containing):
+    """The first such block of integrations.md."""
+    return next(each for each in blocks("integrations.md", language) if containing in each)
+
+
+def function(name):
+    scope = {}
+    exec(block("python", f"def {name}("), scope)
+    return scope[name]
+
+
+def environment(daemon, **more):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return os.environ | {"PATH": path, "TRUSTD_HOME": str(daemon.home)} | more
+
+
+def shell(containing, daemon, **variables):
+    """Runs beside the daemon's home, and returns the output."""
+    done = subprocess.run(
+        ["sh", "-ec", block("sh", containing)],
+        cwd=daemon.home.parent,
+        env=environment(daemon, **variables),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
