@@ -18,8 +18,10 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-test-integration: $(VENV)/.installed-test $(VENV)/.installed-integration
+# The programs come first: one of the Python packages is compiled against GMP.
+test-integration: $(VENV)/.installed-test
 	tests/install-programs.sh
+	$(MAKE) $(VENV)/.installed-integration
 	$(BIN)/pytest -q -m integration
 
 bench: $(VENV)/.installed-test $(VENV)/.installed-bench
