@@ -66,7 +66,7 @@ async def test_one_address_gets_few_table_entries(nodes):
 
 
 async def test_a_flood_of_questions_is_cut_off_by_address(nodes, monkeypatch):
-    monkeypatch.setattr(rpc, "MAX_QUESTIONS_PER_SECOND", 1)
+    monkeypatch.setattr(rpc, "MAX_QUESTIONS_PER_SECOND", rpc.STRANGER_COST)
     node = await nodes.start()
     with UdpStranger(node, host="127.0.0.2") as flooder, UdpStranger(node, host="127.0.0.3") as honest:
         for _ in range(50):

@@ -34,6 +34,8 @@ from trustd.protocol.records import Signed
 
 MAX_QUESTIONS_PER_SECOND = 500
 """From one address block, after a burst of two seconds' worth."""
+STRANGER_COST = 4
+"""A question from a node that is not in the table counts as this many."""
 MAX_STRANGERS_QUESTIONS_PER_SECOND = 1000
 """From all who are not in the table together, since a source address can be forged."""
 MAX_CHECKS = 64
@@ -140,7 +142,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
 
     def _answer(self, datagram: Datagram, size: int, source: Endpoint) -> None:
         host, asker = source[0], node_id(datagram.signed.key)
-        if not self._within_rate(asker, host):
+        if not self._within_rate(asker, source):
             self._traffic.refusals["busy"] += 1
             return
         question = self._notary.open(Question, datagram.signed)
@@ -162,13 +164,13 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
         if question.port and len(data) + datagrams.PING_BYTES <= size:
             self.welcome_if_new(Contact(asker, host, question.port))
 
-    def _within_rate(self, asker: NodeId, host: str) -> bool:
+    def _within_rate(self, asker: NodeId, source: Endpoint) -> bool:
+        host, now, contact = source[0], self._clock(), self.router.contacts.get(asker)
+        if contact is not None and contact.host == host:
+            return is_local(host) or self._rates.allows(block(host), now)
         if is_local(host):
-            return True
-        now, known = self._clock(), self.router.contacts.get(asker)
-        if not self._rates.allows(block(host), now):
-            return False
-        return (known is not None and known.host == host) or self._strangers.allows(now)
+            return self._rates.allows(source, now, STRANGER_COST)
+        return self._rates.allows(block(host), now, STRANGER_COST) and self._strangers.allows(now)
 
     def _with_findings(self, reply: Reply, target: bytes, asker: NodeId, host: str, spare: int) -> Reply:
         entry, record = self.storage.get(target.hex()), None

@@ -16,6 +16,7 @@ from trustd.net.pipe import MAX_BACKLOG_BYTES
 from trustd.net.sockets import endpoint_of, explain
 
 PATH = "/trustd"
+MAX_UNREAD_BYTES = 128 * 1024
 MAX_SOCKET_MESSAGE_BYTES = MAX_FRAME_BYTES + 1
 """aiohttp refuses a message of exactly its limit."""
 
@@ -37,6 +38,8 @@ class WebSocketPipe:
         self.host, self.local_host = (endpoint_of(end)[0] for end in ends)
         # With the mark out of reach, aiohttp never makes a sender wait.
         transport.set_write_buffer_limits(high=2 * MAX_BACKLOG_BYTES)
+        if hasattr(transport, "set_read_buffer_limits"):  # TLS transports have it, though their type does not
+            transport.set_read_buffer_limits(high=MAX_UNREAD_BYTES)
 
     async def send(self, data: bytes) -> None:
         if self.backlog() + len(data) > MAX_BACKLOG_BYTES:
