@@ -12,17 +12,17 @@ from trustd.trust.evidence import DAY, Opinion, Summary
 
 HALF_LIFE = 21 * DAY
 # What never fades. A cheat must not be able to wait out the complaints.
-PRAISE_TRACE = 0.3
+PRAISE_TRACE = 0.35
 COMPLAINT_TRACE = 0.8
 # Raters differ more in how loud they are than in which side they take.
 LOUDNESS = 0.15
 
-MAX_RECORD = 2.0
+MAX_RECORD = 1.5
 HALF_PROVEN = 3.0
 DISAGREEMENT_COST = 4.0
 RING_SHARE = 0.1
 
-STRANGERS_VOICE = 0.02
+STRANGERS_VOICE = 0.015
 HALF_CHORUS = 0.1
 """The strangers on one side have half of their voice once they weigh this many fresh newcomers."""
 
@@ -44,7 +44,7 @@ def freshness(summary: Summary, now: float) -> float:
 
 
 def record(opinion: Opinion) -> float:
-    """1 for a newcomer. Agreeing with the asker can only double that; disagreeing can take it all."""
+    """1 for a newcomer. Agreeing with the asker adds half at most; disagreeing can take it all."""
     agreed = opinion.agreed
     honesty = (1 + agreed) / (1 + agreed + DISAGREEMENT_COST * opinion.disagreed)
     proven = 1 + (MAX_RECORD - 1) * agreed / (agreed + HALF_PROVEN)
