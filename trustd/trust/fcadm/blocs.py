@@ -35,7 +35,7 @@ SAME_BLOC = 0.9
 
 def find_blocs(web: Web, excluded: Collection[str]) -> list[Group]:
     """Grow a group from each camp that no bloc explains yet. Blocs may overlap."""
-    budget = web.pace.steps + MAX_STEPS_PER_JUDGMENT * sum(map(len, web.given.values()))
+    budget = web.budget(MAX_STEPS_PER_JUDGMENT)
     blocs: list[Group] = []
     blocs_of: dict[str, list[int]] = defaultdict(list)
 

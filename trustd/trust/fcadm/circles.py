@@ -31,7 +31,7 @@ def separate(web: Web, group: Group) -> list[Group]:
         tight = []
     parts = tight + [
         circle
-        for circle in circles
+        for circle in web.pace.over(circles, 1 + len(tight))
         if 1 < len(circle) <= len(group) / 2 and circle not in tight and _has_own_targets(web, circle, shared)
     ]
     placed = {member for part in parts for member in part}

@@ -50,7 +50,7 @@ def find_disputes(web: Web, group: Group, voices: Mapping[str, float], quorum: i
         reference = sum(values[rater] * weight for rater, weight in web.each(others.items())) / total
         if conflicts(praising, value, reference):
             heard = [rater for rater, weight in web.each(others.items()) if weight > 0]
-            opponents = [rater for rater in web.each(heard) if conflicts(praising, value, values[rater])]
+            opponents = [rater for rater in web.pace.over(heard) if conflicts(praising, value, values[rater])]
             disputes.append(
                 Dispute(subject, praising, holders, voters, value, reference, len(heard), opponents)
             )

@@ -13,6 +13,7 @@ from trustd.trust.fcadm.web import Group, Web
 
 MIN_SURPRISE = 7.0
 MAX_PRUNINGS = 4
+MAX_TRIAL_STEPS_PER_JUDGMENT = 400
 # How many members must take a stance for it to count against their group.
 TOGETHER, ALONE = 2, 1
 
@@ -42,7 +43,10 @@ def find_rings(
     rings = []
     trials = [(circle, ALONE) for circle in circles if _is_scattered(web, court, circle)]
     trials += [(bloc, TOGETHER) for bloc in blocs] + [(circle, ALONE) for circle in circles]
+    budget = web.budget(MAX_TRIAL_STEPS_PER_JUDGMENT)
     for suspects, quorum in trials:
+        if web.pace.steps > budget:
+            break
         group = {member: None for member in suspects if member not in court.convicted}
         group = _pruned(web, court, group, quorum)
         for part in separate(web, group):

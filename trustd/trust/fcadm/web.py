@@ -12,6 +12,8 @@ PRAISE = 0.625
 # How far apart two values must be to conflict, on opposite sides of neutral and on the same side.
 OPPOSITE_GAP = 0.12
 SAME_SIDE_GAP = 0.25
+# A small input is allowed as much work as one of this size.
+MIN_BUDGETED_JUDGMENTS = 5000
 
 Group = dict[str, None]
 """A set of accounts that keeps its order, whatever the hash seed."""
@@ -76,6 +78,11 @@ class Web:
             return self.pace.over(things)
         self.pace.spend(len(things) + 2)
         return iter(things)
+
+    def budget(self, steps_per_judgment: int) -> int:
+        """The count of steps at which a stage that starts now must stop."""
+        judgments = sum(map(len, self.given.values()))
+        return self.pace.steps + steps_per_judgment * max(judgments, MIN_BUDGETED_JUDGMENTS)
 
     def _shared(self, one: Group, other: Mapping[str, object]) -> int:
         self.pace.spend(3 + min(len(one), len(other)) // 4)
