@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from tests.daemons import PATIENCE, TRUSTD, wait_until
+from tests.network.testnets import faults
 from trustd import Client
 from trustd.api import endpoints
 from trustd.cli.main import main
@@ -78,7 +79,7 @@ def test_up_status_and_down_with_every_role(folder):
     assert not any(is_alive(node["pid"]) for node in nodes)
     assert f"0 of {len(nodes)} nodes are running" in run(folder, "status")
     assert "was not running" in run(folder, "down")
-    assert not [log for log in folder.homes.rglob("*.log") if "Traceback" in log.read_text()]
+    assert not faults(folder)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, "down"])

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
@@ -28,6 +29,8 @@ LOG = "trustd.log"
 PLOT = "plot.json"
 PATIENCE = 120.0
 """The longest that a node may go without progress."""
+AT_ONCE = (os.cpu_count() or 1) + 1
+"""Nodes that start, or publish, at one time. All together, they would starve each other into timeouts."""
 DEFAULTS = {"upkeep_interval": 30.0}
 PEERS_ONCE_JOINED = 3
 _ADDRESSES = ("listen", "api", "advertise", "bootstrap")
@@ -88,19 +91,14 @@ class Launcher:
         self._each("joining", [plan.name for plan in plans], joined)
         # TNLs first: a node copies a new friend's tickets at once, and later ones at its leisure.
         self._each("wiring TNLs", plans, self._wire)
-        self._each("loading ratings", [plan for plan in plans if plan.outcomes], self._load)
-        self.await_publishing([plan.name for plan in plans])
+        self._load([plan for plan in plans if plan.outcomes])
+        self._each("publishing tickets", [plan.name for plan in plans], self._await_publishing)
         self.folder.record([self.members[plan.name] for plan in plans])
 
     def befriend(self, name: str, friend: str, weight: float = 1.0) -> None:
         with self._blaming(name):
             entry = requests.Befriend(self.members[friend].id, weight, friend[:MAX_NAME])
             self.client(name).call(endpoints.TNL_ADD, entry)
-
-    def await_publishing(self, names: Sequence[str]) -> None:
-        if len(self._living()) > 1:
-            published = partial(self._await, "publish its tickets", lambda status: not status.unpublished)
-            self._each("publishing tickets", names, published)
 
     def detach(self) -> None:
         self.group.release()
@@ -112,8 +110,8 @@ class Launcher:
         waiting = list(plans)
 
         def start(plan: Plan) -> None:
-            # The first starts alone, since the others need its address; then one more than there are cores.
-            room = (os.cpu_count() or 1) + 1 if self.members else 1
+            # The first starts alone, since the others need its address.
+            room = AT_ONCE if self.members else 1
             while waiting and len(self.processes) - len(self.members) < room:
                 due = waiting.pop(0)
                 gang = [ids[each.name] for each in plans if each.role == due.role and due.role in _GANGS]
@@ -131,9 +129,21 @@ class Launcher:
 
         self._each("starting nodes", plans, start)
 
-    def _load(self, plan: Plan) -> None:
-        with self._blaming(plan.name):
-            self.client(plan.name).call(endpoints.OBSERVE, list(plan.outcomes))
+    def _load(self, plans: Sequence[Plan]) -> None:
+        publishing: deque[str] = deque()
+
+        def load(plan: Plan) -> None:
+            if len(publishing) >= AT_ONCE:
+                self._await_publishing(publishing.popleft())
+            with self._blaming(plan.name):
+                self.client(plan.name).call(endpoints.OBSERVE, list(plan.outcomes))
+            publishing.append(plan.name)
+
+        self._each("loading ratings", plans, load)
+
+    def _await_publishing(self, name: str) -> None:
+        if len(self._living()) > 1:
+            self._await("publish its tickets", lambda status: not status.unpublished, name)
 
     def _wire(self, plan: Plan) -> None:
         for friend, weight in plan.friends.items():

@@ -1,0 +1,19 @@
+import os
+import re
+import subprocess
+
+from tests.daemons import TRUSTD
+
+
+def test_the_demo_shows_what_it_says_and_cleans_up(tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path), "TRUSTD_SHARE": "none"}
+    done = subprocess.run([*TRUSTD, "demo"], capture_output=True, text=True, env=environment, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    before, swarm, caught = re.split(r"\n[34]\. ", done.stdout)
+
+    assert "service:solid-mirror: trust" in before and "service:shady-mirror: distrust" in before
+    assert re.search(r"service:solid-mirror +19 +distrust \(0\.\d\d\) +trust ", swarm), swarm
+    assert re.search(r"service:shady-mirror +19 +trust \(0\.\d\d\) +distrust ", swarm), swarm
+    assert "punished nettle" in caught
+    assert re.findall(r"(?m)^(\w+) .* suspended$", caught) == ["nettle"]
+    assert not list(tmp_path.iterdir())
