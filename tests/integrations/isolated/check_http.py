@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.daemons import wait_until
 from tests.integrations import manual
 
@@ -27,6 +29,7 @@ def test_the_manuals_curl_commands(daemon, spawn):
     assert "192.0.2.7" not in resumed.log.read_text()
 
 
+@pytest.mark.timeout(480)
 def test_the_server_keeps_to_its_openapi_document(daemon, tmp_path):
     done = subprocess.run(
         [
