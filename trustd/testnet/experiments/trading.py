@@ -1,6 +1,6 @@
 """The Beta paper's scenario: nodes trade at random and rate each other, and then honest ones score them all.
 
-A malicious node cheats in a share of its trades, and turns its ratings of that share of the nodes round.
+A malicious node cheats in a share of its trades, and turns that share of its ratings round.
 A node learns nothing but the outcomes of its own trades.
 """
 
@@ -17,7 +17,7 @@ from trustd.node.node import Node
 from trustd.node.reports import Question
 from trustd.store.lvr import Record
 from trustd.store.rows import Observation
-from trustd.testnet.attackers import Plot, make_attacker
+from trustd.testnet.attackers import make_attacker
 from trustd.testnet.experiments.friendships import befriend_along
 from trustd.testnet.experiments.report import Options
 from trustd.testnet.experiments.votes.sweep import graph_for
@@ -48,6 +48,8 @@ class Market(Struct, frozen=True, kw_only=True):
     askers: int = 3
     all_learn: bool = False
     """Whether all nodes exchange records and challenge their friends, or, much cheaper, only the askers."""
+    censors: bool = False
+    """Worse than the paper's: malicious nodes always lie, and pass on only the tickets that agree."""
 
 
 class Errors(Struct, frozen=True):
@@ -96,23 +98,27 @@ def omtf(own: Summary | None, reports: Mapping[str, Summary], dealt_with: Mappin
 async def _play(sim: Simulation, market: Market) -> dict[str, Errors]:
     rng, size = sim.rng, market.nodes
     malicious = set(rng.sample(range(size), round(market.malicious * size)))
-    attacker = partial(make_attacker, "part-time", plot=Plot(lie_rate=market.rate))
     honest = [at for at in range(size) if at not in malicious]
     askers = rng.sample(honest, min(len(honest), market.askers))
-    learners = (range(size) if market.all_learn else askers) if sim.settings.learn else ()
-    nodes = [sim.add(attacker if at in malicious else Node, learn=at in learners) for at in range(size)]
+    learners = (honest if market.all_learn else askers) if sim.settings.learn else ()
+    liar = partial(make_attacker, "liar") if market.censors else Node
+    nodes = [sim.add(liar if at in malicious else Node, learn=at in learners) for at in range(size)]
     await befriend_along(sim, nodes, graph_for(Options(market.seed, graph=market.graph), size))
+    for node in nodes:
+        # Edge nodes get no links from the overlay, and a flood should have as many as any node keeps.
+        sim.link(node, *rng.sample(nodes, min(size, sim.settings.min_links // 2)))
     subjects = [f"node:{node.id}" for node in nodes]
     roles = {subject: float(at not in malicious) for at, subject in enumerate(subjects)}
     fairness = {subject: role or 1 - market.rate for subject, role in roles.items()}
 
     for at, node in enumerate(nodes):
-        await node.observe(
-            [
-                Observation(partner, float(rng.random() < fairness[partner]), sim.now() - DAY * rng.random())
-                for partner in rng.choices(subjects[:at] + subjects[at + 1 :], k=market.trades)
-            ]
-        )
+        # A censor turns its ratings round by itself.
+        lie_rate = market.rate if at in malicious and not market.censors else 0.0
+        ratings = []
+        for partner in rng.choices(subjects[:at] + subjects[at + 1 :], k=market.trades):
+            fair, lies = rng.random() < fairness[partner], rng.random() < lie_rate
+            ratings.append(Observation(partner, float(fair != lies), sim.now() - DAY * rng.random()))
+        await node.observe(ratings)
     if sim.settings.learn:
         await sim.rounds(SETTLING_ROUNDS)
 

@@ -22,7 +22,6 @@ from trustd.testnet.experiments.trading import DEFAULT, METHODS, Errors, Market,
 
 NODES, QUICK_NODES, MIN_NODES = 100, 16, 10
 TARGET_RCE = 0.10
-TARGET_SEEDS = 3
 TARGET_ASKERS = 10
 
 _Job = Callable[[], dict[str, Errors]]
@@ -44,10 +43,8 @@ def run(options: Options, spread: Spread) -> Report:
     base = Market(nodes=nodes, graph=options.graph, seed=options.seed, trades=nodes)
     base = replace(base, askers=1) if options.quick else base
     sweeps = _sweeps(base, options.quick)
-    trials = [
-        replace(base, seed=options.seed + trial, malicious=0.5, askers=TARGET_ASKERS, all_learn=True)
-        for trial in range(1 if options.quick else TARGET_SEEDS)
-    ]
+    half = replace(base, malicious=0.5, askers=TARGET_ASKERS, all_learn=True)
+    trials = [half, replace(half, censors=True)]
 
     markets = [market for sweep in sweeps for market in sweep.markets.values()]
     # Sweeps share some markets, and each is played once.
@@ -58,7 +55,7 @@ def run(options: Options, spread: Spread) -> Report:
         jobs["flood", market] = partial(flood_errors, market)
     results = dict(zip(jobs, spread(list(jobs.values())), strict=True))
 
-    tables, plots = [_target([results[DEFAULT, each][DEFAULT] for each in trials], options.seed)], []
+    tables, plots = [_target([results[DEFAULT, each][DEFAULT] for each in trials])], []
     for sweep in sweeps:
         found = [
             results["flood", market] | results[DEFAULT, _without_depth(market)]
@@ -120,13 +117,13 @@ def _without_depth(market: Market) -> Market:
     return replace(market, depth=0)
 
 
-def _target(trials: list[Errors], first_seed: int) -> Table:
+def _target(trials: list[Errors]) -> Table:
     return Table(
         "The default model's RCE when half of the nodes are malicious",
-        ["seed", "mean of the askers", "worst asker", "target"],
+        ["malicious nodes", "mean of the askers", "worst asker", "target"],
         [
-            [seed, fmean(each.against_role), max(each.against_role), TARGET_RCE]
-            for seed, each in enumerate(trials, first_seed)
+            [conduct, fmean(each.against_role), max(each.against_role), TARGET_RCE]
+            for conduct, each in zip(("lie, as in the paper", "lie and censor"), trials, strict=True)
         ],
         "Here every honest node exchanges records and challenges its friends. In the other tables only the "
         "askers do. Beta t is the paper's score, Beta T its trustworthiness, and TRAD the plain average. "
