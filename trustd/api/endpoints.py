@@ -74,7 +74,7 @@ TNL_REMOVE = Endpoint(
 )
 WEB = Endpoint("GET", "/v1/web", requests.Nothing, replies.Web, "read", "The web of vouches around this node")
 RINGS = Endpoint(
-    "GET", "/v1/rings", requests.Nothing, replies.Rings, "read", "The collusion rings last found"
+    "GET", "/v1/rings", requests.AboutRings, replies.Rings, "read", "The collusion rings last found"
 )
 SCAN_RINGS = Endpoint(
     "POST", "/v1/rings", requests.Nothing, replies.Rings, "full", "Look for collusion rings now"

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from trustd.node.reports import Via
-from trustd.node.settings import Label
+from trustd.node.settings import Label, RingMethod
 from trustd.protocol.records import MAX_CAPACITY
 from trustd.store.rows import Seconds
 from trustd.trust.evidence import NEUTRAL, Timestamp, Unit, Verdict
@@ -171,6 +171,12 @@ class JoinCluster(Body, frozen=True):
 class AboutCluster(Struct, frozen=True):
     name: Label | None = None
     screen: Filter = "dense"
+
+
+class AboutRings(Struct, frozen=True):
+    """With a `method`, look now and only show what it finds: nobody loses weight."""
+
+    method: RingMethod | None = None
 
 
 class NewToken(Body, frozen=True):

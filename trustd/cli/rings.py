@@ -1,21 +1,27 @@
 """`trustd rings`."""
 
+from typing import get_args
+
 import click
 
-from trustd.api import endpoints
+from trustd.api import endpoints, requests
 from trustd.api.client import Client
 from trustd.cli.connect import when, with_client
 from trustd.cli.output import json_option, print_json, printable
+from trustd.node.settings import RingMethod
 
 
 @click.command()
 @click.option("--scan", is_flag=True, help="Look now, instead of showing the last background scan.")
+@click.option(
+    "--method", type=click.Choice(get_args(RingMethod)), help="Only show what this method finds now."
+)
 @json_option
 @with_client
-def rings(client: Client, scan: bool, as_json: bool) -> None:
+def rings(client: Client, scan: bool, method: RingMethod | None, as_json: bool) -> None:
     """Show the collusion rings among the tickets that this node holds, with the evidence."""
-    found = client.call(endpoints.SCAN_RINGS if scan else endpoints.RINGS)
-    if found.scanned is None:
+    found = client.call(endpoints.RINGS, requests.AboutRings(method))
+    if method is None and (scan or found.scanned is None):
         found = client.call(endpoints.SCAN_RINGS)
     if as_json:
         print_json(found)

@@ -4,17 +4,17 @@ import asyncio
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from functools import partial
 from random import Random
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
+from trustd.node.settings import RingMethod
 from trustd.node.vouches import Vouches
 from trustd.node.waiting import Alarm, elapsed
 from trustd.protocol.records import VouchList
 from trustd.store.rows import Experience, Vote
 from trustd.trust.evidence import DAY, Summary
-from trustd.trust.fcadm import Judgment, Ring, find_rings
+from trustd.trust.fcadm import Judgment, Ring, find_rings, find_rings_as_published
 
 MAX_TICKETS_SCANNED = {"standard": 20_000, "edge": 4_000}
 MAX_OWN_SCANNED = 5_000
@@ -53,7 +53,11 @@ class Rings:
             rest = max(SHORTEST_REST, (elapsed() - started) * REST_PER_SECOND_OF_WORK)
             await self._alarm.wait(DAY)
 
-    async def scan(self) -> Sequence[Ring]:
+    async def scan(self) -> None:
+        """Look now, and take weight from the members of the rings found."""
+        self._adopt(await self.find(self._context.settings.ring_method))
+
+    async def find(self, method: RingMethod) -> list[Ring]:
         async with self._lock:
             context, store = self._context, self._context.store
             votes = await store.newest_votes(MAX_TICKETS_SCANNED[context.settings.profile])
@@ -61,12 +65,19 @@ class Rings:
             friends = {node: friend.weight for node, friend in context.tables.tnl.items() if friend.by_hand}
             lists = {**self._vouches.lists, context.id: VouchList(0, friends)}
             rng = Random(context.rng.getrandbits(64))
-            self._adopt(await context.offload(partial(self._search, votes, own, lists, rng)))
-            return self.found
 
-    def _search(
-        self, votes: Sequence[Vote], own: Sequence[Experience], lists: Mapping[NodeId, VouchList], rng: Random
-    ) -> list[Ring]:
+            def search() -> list[Ring]:
+                judgments = self._judgments(votes, own, lists)
+                if method == "paper":
+                    return find_rings_as_published(judgments, rng, pause=self._pause)
+                return find_rings(judgments, rng, anchors=(context.id,), pause=self._pause)
+
+            rings: list[Ring] = await context.offload(search)
+            return rings
+
+    def _judgments(
+        self, votes: Sequence[Vote], own: Sequence[Experience], lists: Mapping[NodeId, VouchList]
+    ) -> list[Judgment]:
         me, now = self._context.id, self._context.now()
         summaries = [(vote.ticket.author, vote.ticket.subject, vote.ticket.summary) for vote in votes]
         summaries += [(me, experience.subject, experience.summary) for experience in own]
@@ -78,7 +89,7 @@ class Rings:
             for node, weight in held.vouches.items()
             if (voucher, node) not in rated
         ]
-        return find_rings(judgments, rng, anchors=(me,), pause=self._pause)
+        return judgments
 
     def _pause(self) -> None:
         if self._stopped.is_set():

@@ -17,6 +17,7 @@ ENVIRONMENT_PREFIX = "TRUSTD_"
 
 Label = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*\Z", max_length=64)]
 Interval = Annotated[float, Meta(ge=0.05, le=365 * 24 * HOUR)]
+RingMethod = Literal["default", "paper"]
 Depth = Annotated[int, Meta(ge=0, le=limits.MAX_HOPS)]
 Budget = Annotated[int, Meta(ge=1, le=limits.MAX_BUDGET)]
 
@@ -51,6 +52,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     learn: bool = True
     watch: bool = True
     detect_rings: bool = True
+    ring_method: RingMethod = "default"
 
     vector_interval: Annotated[float, Meta(ge=0, le=1e9)] = 60.0
     decay_unit: Interval = HOUR

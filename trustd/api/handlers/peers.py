@@ -106,13 +106,15 @@ async def web(runtime: Runtime, _: requests.Nothing) -> replies.Web:
     return replies.Web([me, *sorted(nodes, key=lambda each: -each.voice)], vouches)
 
 
-async def rings(runtime: Runtime, _: requests.Nothing) -> replies.Rings:
+async def rings(runtime: Runtime, request: requests.AboutRings) -> replies.Rings:
+    if request.method is not None:
+        return replies.Rings(await runtime.node.rings.find(request.method), runtime.node.context.now())
     return replies.Rings(runtime.node.rings.found, runtime.node.rings.scanned)
 
 
-async def scan_rings(runtime: Runtime, request: requests.Nothing) -> replies.Rings:
+async def scan_rings(runtime: Runtime, _: requests.Nothing) -> replies.Rings:
     await runtime.node.rings.scan()
-    return await rings(runtime, request)
+    return await rings(runtime, requests.AboutRings())
 
 
 async def cluster(runtime: Runtime, request: requests.AboutCluster) -> ClusterView:
