@@ -15,7 +15,7 @@ from trustd.testnet.experiments.report import (
 )
 from trustd.testnet.experiments.votes.sweep import graph_for
 
-NODES, QUICK_NODES, MIN_NODES = 50, 10, 10
+NODES, QUICK_NODES, MIN_NODES = 40, 10, 10
 ROUNDS, QUICK_ROUNDS = 10, 2
 INSIDERS = 0.1
 
