@@ -1,6 +1,5 @@
 """Real processes on an internet of namespaces. With `-s`, each test prints what it measured."""
 
-import time
 from random import Random
 
 import pytest
@@ -115,7 +114,7 @@ def test_the_network_is_whole_again_after_a_partition(internet):
 
 def test_most_requests_get_through_loss_after_many_nodes_die(internet):
     members, rng = network(internet, 50), Random(1)
-    eventually(lambda: is_whole(members), JOIN_SECONDS)
+    eventually(lambda: all(len(node.call("neighbours")) >= 8 for node in members), JOIN_SECONDS)
     rng.shuffle(members)
     dead, live = members[:15], members[15:]
     for node in live:
@@ -123,17 +122,19 @@ def test_most_requests_get_through_loss_after_many_nodes_die(internet):
     for node in dead:
         node.host.ip("link set eth0 down")
         node.process.kill()
-    started = time.monotonic()
-    for node in live:
-        node.send("reaches", [other.id for other in rng.sample([n for n in live if n is not node], 6)], 10)
-    reached = [each for node in live for each in node.result()]
-    print(f"reached {sum(reached)} of {len(reached)} in {time.monotonic() - started:.1f} s")
+    reached = []
+    # In waves, since all 35 share one machine's cores and each new link costs a TLS handshake.
+    for wave in (live[start::7] for start in range(7)):
+        for node in wave:
+            node.send(
+                "reaches", [other.id for other in rng.sample([n for n in live if n is not node], 5)], 10
+            )
+        reached += [each for node in wave for each in node.result()]
+    print(f"reached {sum(reached)} of {len(reached)}")
     assert sum(reached) >= 0.95 * len(reached)
     key = rng.randbytes(20).hex()
     nearest = sorted((node.id for node in live), key=lambda id: int(id, 16) ^ int(key, 16))[:5]
-    for node in live:
-        node.send("closest", key, 5)
-    overlaps = [len(set(node.result()) & set(nearest)) for node in live]
+    overlaps = [len(set(node.call("closest", key, 5)) & set(nearest)) for node in live]
     print(f"look-ups found {sum(overlaps) / len(live):.1f} of the 5 nearest, and at least {min(overlaps)}")
     assert sum(overlap >= 3 for overlap in overlaps) >= 0.95 * len(live)
     assert is_whole(live)

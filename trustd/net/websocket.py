@@ -42,7 +42,7 @@ class WebSocketPipe:
             transport.set_read_buffer_limits(high=MAX_UNREAD_BYTES)
 
     async def send(self, data: bytes) -> None:
-        if self.backlog() + len(data) > MAX_BACKLOG_BYTES:
+        if self._is_closed() or self.backlog() + len(data) > MAX_BACKLOG_BYTES:
             self.abort()
             return
         try:
@@ -61,12 +61,10 @@ class WebSocketPipe:
         return data
 
     def backlog(self) -> int:
-        if self._aborted or self._transport.is_closing():
-            return MAX_BACKLOG_BYTES
-        return self._transport.get_write_buffer_size()
+        return 0 if self._is_closed() else self._transport.get_write_buffer_size()
 
     def certificate(self) -> bytes:
-        tls = None if self._transport.is_closing() else self._transport.get_extra_info("ssl_object")
+        tls = None if self._is_closed() else self._transport.get_extra_info("ssl_object")
         return b"" if tls is None else tls.getpeercert(binary_form=True) or b""
 
     def abort(self) -> None:
@@ -74,6 +72,9 @@ class WebSocketPipe:
             self._aborted = True
             self._transport.abort()
             self._release()
+
+    def _is_closed(self) -> bool:
+        return self._aborted or self._transport.is_closing()
 
 
 def make_connector(source: str | None) -> aiohttp.TCPConnector:
