@@ -15,6 +15,7 @@ from trustd.net.pipe import MAX_BACKLOG_BYTES, Pipe
 from trustd.net.rates import Rate
 from trustd.net.status import Traffic
 from trustd.net.tasks import Tasks
+from trustd.net.waiting import Waiting
 from trustd.protocol.errors import MalformedError
 
 MAX_WAITING = 1024
@@ -64,8 +65,8 @@ class Link:
         self._around = surroundings
         self._rated = not is_local(pipe.host)
         self._strikes = Rate(STRIKES_FORGIVEN_PER_SECOND, MAX_STRIKES)
-        self._waiting: dict[int, asyncio.Future[bytes]] = {}
-        self._serving = self._last_number = self._readers = 0
+        self._waiting = Waiting()
+        self._serving = self._readers = 0
 
     @property
     def busy(self) -> bool:
@@ -85,17 +86,13 @@ class Link:
             raise LinkClosedError("the link closed")
         if len(self._waiting) >= MAX_WAITING or self.congested:
             raise UnreachableError("too many requests are waiting for it")
-        number = self._last_number = (self._last_number + 1) & frames.MAX_NUMBER
-        reply: asyncio.Future[bytes] = self._loop.create_future()
-        self._waiting[number] = reply
-        timer = self._loop.call_later(timeout, _give_up, reply)
         self.used, self.expecting = self._loop.time(), True
+        number, reply = self._waiting.add(self.used + timeout)
         try:
             await self.send(frames.REQUEST, number, payload)
             return await reply
         finally:
-            timer.cancel()
-            del self._waiting[number]
+            self._waiting.remove(number)
 
     async def send(self, kind: int, number: int = 0, payload: bytes = b"") -> None:
         frame = frames.encode_frame(kind, number, payload)
@@ -107,9 +104,7 @@ class Link:
             return
         self.closed = True
         self.pipe.abort()
-        for reply in self._waiting.values():
-            if not reply.done():
-                reply.set_exception(LinkClosedError("the link closed"))
+        self._waiting.fail_all(lambda: LinkClosedError("the link closed"))
         self._around.on_close(self)
 
     async def _read(self, reader: int) -> None:
@@ -131,8 +126,7 @@ class Link:
                 self.close()
 
     async def _take(self, kind: int, number: int, payload: bytes) -> None:
-        if kind == frames.REPLY and (reply := self._waiting.get(number)) and not reply.done():
-            reply.set_result(payload)
+        if kind == frames.REPLY and self._waiting.settle(number, payload):
             return
         desk, cost, now = self._around.desk, units(payload), self._loop.time()
         allowed = not self._rated or desk.within_rate(self.peer, self.origin, cost, now)
@@ -170,8 +164,3 @@ class Link:
     def _strike(self, strikes: int) -> None:
         if not self._strikes.allows(self._loop.time(), strikes):
             self.close()
-
-
-def _give_up(reply: asyncio.Future[bytes]) -> None:
-    if not reply.done():
-        reply.set_exception(UnreachableError("no reply in time"))

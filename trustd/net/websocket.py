@@ -42,7 +42,7 @@ class WebSocketPipe:
             transport.set_read_buffer_limits(high=MAX_UNREAD_BYTES)
 
     async def send(self, data: bytes) -> None:
-        if self._is_closed() or self.backlog() + len(data) > MAX_BACKLOG_BYTES:
+        if self._is_closed() or self._transport.get_write_buffer_size() + len(data) > MAX_BACKLOG_BYTES:
             self.abort()
             return
         try:
