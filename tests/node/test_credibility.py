@@ -3,6 +3,7 @@
 import copy
 from functools import partial
 
+import pytest
 from msgspec.structs import replace
 
 from tests.node.scenarios import chain, events, heard_from, overheard, simulated
@@ -212,3 +213,15 @@ async def test_the_operators_word_on_a_node_outranks_its_credibility(sim):
     await asker.rules.put(f"node:{witness.id}", "block", "", None)
     assert isinstance(await asker.handle(witness.id, Exchange()), Refusal)
     assert not (await sim.ask(asker, SUBJECTS[0], via="local")).witnesses[0].used
+
+
+@simulated
+async def test_where_complaints_have_not_proved_false_one_outweighs_praise_also_after_a_restart(sim):
+    asker, praiser, complainer = sim.add_many(3)
+    await sim.befriend(asker, praiser, complainer)
+    await sim.observe(praiser, "service:disputed", 1)
+    await sim.observe(complainer, "service:disputed", 0)
+    assert (await sim.ask(asker, "service:disputed", via="tnl")).score == pytest.approx(0.5, abs=0.01)
+    await vote_and_test(sim, asker, sim.add(), SUBJECTS, said=1)
+    asker = await sim.restart(asker)
+    assert (await sim.ask(asker, "service:disputed", via="local")).score < 0.3

@@ -120,6 +120,7 @@ class Node:
         for subject in dict.fromkeys(observation.subject for observation in observations):
             record = await self.context.store.read(subject)
             self.challenges.consider_observed(subject)
+            self.scoring.learn_caution(record)
             if false_votes := self.hearsay.judge(record):
                 self.feedback.report(record, false_votes)
             self.watch.follow(subject)

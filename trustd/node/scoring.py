@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from msgspec import json
 from msgspec.structs import replace
 
 from trustd.node.context import Context
@@ -14,7 +15,10 @@ from trustd.node.vouches import Vouches
 from trustd.store.lvr import Record
 from trustd.store.rows import Vote
 from trustd.trust import pipeline
+from trustd.trust.caution import Alarms
 from trustd.trust.evidence import Evidence, Opinion, Relation, Summary, Temper, Testimony, left_out
+
+_ALARMS = "alarms"
 
 
 class Scoring:
@@ -34,6 +38,17 @@ class Scoring:
         self._rules = rules
         self._probations = probations
         self._temper = Temper(context.settings.character, context.settings.decay_unit)
+        self._alarms = json.decode(context.tables.state.get(_ALARMS, "{}"), type=Alarms)
+
+    def learn_caution(self, record: Record) -> None:
+        """After an own observation: count the complaints that it has proved false."""
+        own = record.confirmed.summary if record.confirmed else None
+        if own is None or not record.unconfirmed or not self._context.settings.learn:
+            return
+        heard = [said for vote in record.unconfirmed.values() if (said := vote.ticket.summary) is not None]
+        if (alarms := self._alarms.after(own, heard)) is not self._alarms:
+            self._alarms = alarms
+            self._context.tables.state[_ALARMS] = json.encode(alarms).decode()
 
     async def report(self, question: Question) -> Report:
         return self.score(question, await self._context.store.read(question.subject))
@@ -44,7 +59,15 @@ class Scoring:
         probation = self._probations.get(subject) if model == "cfmbrf" else None
         impression = probation.first_impression if probation else None
         opinions, barred = self._opinions(record.unconfirmed.values(), model)
-        evidence = Evidence(self._context.now(), own, opinions, question.stakes, self._temper, impression)
+        evidence = Evidence(
+            self._context.now(),
+            own,
+            opinions,
+            question.stakes,
+            self._temper,
+            impression,
+            self._alarms.caution,
+        )
         found = pipeline.assess(model, evidence, question.screen)
         witnesses = [
             self._witness(each, record.unconfirmed[each.node]) for each in (*found.witnesses, *barred)
