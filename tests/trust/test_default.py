@@ -191,3 +191,10 @@ def test_caution_lets_one_complaint_outweigh_two_praises():
     opinions = friend("ann", 1.0), friend("bob", 1.0), friend("cy", 0.0)
     assert ask(*opinions).verdict == "trust"
     assert ask(*opinions, caution=3).verdict == "distrust"
+
+
+def test_the_word_of_caught_liars_alone_is_no_knowledge():
+    slander = extend(None, 0.0, 0.0)
+    liars = [Opinion(name, slander, credibility=0.1, disagreed=3) for name in "ab"]
+    assert assess(Evidence(0.0, None, liars)).verdict == "unknown"
+    assert assess(Evidence(0.0, None, [*liars, Opinion("c", slander)])).verdict == "distrust"

@@ -22,6 +22,7 @@ from trustd.trust.evidence import (
     nobody_knows,
 )
 from trustd.trust.filters import SCREENS
+from trustd.trust.frep import REFUSAL_THRESHOLD
 
 DOUBT = 0.1
 """The weight of knowing nothing, in voices. It keeps faint hearsay near neutral."""
@@ -48,7 +49,13 @@ class _Hearsay(NamedTuple):
 
 
 def assess(evidence: Evidence) -> Assessment:
-    own, heard = evidence.own, _hear(evidence)
+    own = evidence.own
+    if own is None and all(each.credibility < REFUSAL_THRESHOLD for each in evidence.opinions):
+        # However faint, an unopposed voice would decide, and a slandered subject would never be tried.
+        return nobody_knows(
+            tuple(left_out(each, "credibility below the threshold") for each in evidence.opinions)
+        )
+    heard = _hear(evidence)
     if own is None:
         if not heard.strength:
             return nobody_knows(tuple(_testimonies(evidence, heard, 0.0)))
