@@ -12,6 +12,8 @@ MAX_PORT_TRIES = 20
 BACKLOG = 256
 READ_BYTES = 2048
 RECEIVE_BUFFER_BYTES = 1 << 20
+LINK_BUFFER_BYTES = 64 * 1024
+"""Small, because TLS keeps for good as much memory as it was ever handed at once."""
 
 _WILDCARDS = ("::", "0.0.0.0")
 _NO_IPV6 = (errno.EAFNOSUPPORT, errno.EADDRNOTAVAIL, errno.EPROTONOSUPPORT)
@@ -105,6 +107,7 @@ def _bind_both(host: str, port: int) -> tuple[socket.socket, socket.socket]:
         if os.name == "posix":
             tcp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+        tcp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, LINK_BUFFER_BYTES)
         tcp.bind((host, port))
         udp.bind((host, tcp.getsockname()[1]))
         tcp.listen(BACKLOG)

@@ -16,7 +16,7 @@ from trustd.net.pipe import MAX_BACKLOG_BYTES
 from trustd.net.sockets import endpoint_of, explain
 
 PATH = "/trustd"
-MAX_UNREAD_BYTES = 128 * 1024
+MAX_UNREAD_BYTES = 64 * 1024
 MAX_SOCKET_MESSAGE_BYTES = MAX_FRAME_BYTES + 1
 """aiohttp refuses a message of exactly its limit."""
 
