@@ -158,6 +158,7 @@ def test_a_file_that_is_not_a_testnets_is_left_alone(folder, name):
         ("up --nodes 2 --set share", "NAME=VALUE"),
         ("up --nodes 2 --set colour=red", "colour"),
         ("up --nodes 2 --set listen=127.0.0.1:1", "chooses `listen` itself"),
+        ("up --nodes 2 --set profile=edge", "edge nodes alone"),
         ("up --nodes 2 --scale=1:5", "needs --ratings"),
         ("status", "there is no testnet"),
         ("down", "there is no testnet"),

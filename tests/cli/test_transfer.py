@@ -1,11 +1,13 @@
 import csv
 import io
 import json
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
-from tests.daemons import DaemonProcess, wait_until
+from tests.daemons import TRUSTD, DaemonProcess, wait_until
 from trustd.api import endpoints, requests
 from trustd.protocol.notary import read_ticket
 from trustd.protocol.records import Signed
@@ -142,6 +144,13 @@ def test_export_overwrites_nothing_unasked_and_never_the_nodes_own_files(node, f
     assert mine.read_text() == "mine"
     node.cli("export", mine, "--force")
     assert mine.read_text() == "subject,value,time,rater,duration,cost,sensitivity,private\n"
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_behind_standard_output_is_named(node):
+    with Path("/dev/full").open("wb") as full:
+        done = subprocess.run([*TRUSTD, "export", "--home", node.home], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode and b"No space left" in done.stderr and b"Traceback" not in done.stderr
 
 
 def test_tickets_are_exported_with_their_signed_records(node, launch):

@@ -132,8 +132,8 @@ def up(
             if busy:
                 launcher.group.spawn(traffic.__name__, [folder.path, str(seed)], folder.homes / "traffic.log")
             if detach:
-                _print_start(folder, planned, busy, detach)
                 launcher.detach()
+                _print_start(folder, planned, busy, detach)
                 return
             with suppress(KeyboardInterrupt):
                 _print_start(folder, planned, busy, detach)

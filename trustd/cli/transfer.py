@@ -113,6 +113,10 @@ def export_command(file: str, tickets: bool, form: str | None, force: bool, home
             written = write(output, columns, rows)
     except (InvalidInputError, TrustdError, StoreError) as error:
         raise click.ClickException(printable(str(error))) from None
+    except BrokenPipeError:
+        raise  # click ends quietly.
+    except OSError as error:
+        raise click.ClickException(f"cannot write to standard output: {error.strerror}") from None
     click.echo(printable(f"Wrote {written} {'tickets' if tickets else 'observations'} to {path}."))
 
 

@@ -63,6 +63,8 @@ class Launcher:
         self.members: dict[str, Member] = {}
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._settings = checked({**DEFAULTS, **(settings or {})})
+        if self._settings.get("profile") == "edge":
+            raise LaunchError("edge nodes alone make no network: they need standard nodes to join through")
         self._progress = progress
         self._homes: dict[str, Home] = {}
 
