@@ -8,11 +8,12 @@ from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.first_hand import FirstHand, statement_of
 from trustd.node.overlay import REPLICAS, Overlay
-from trustd.node.waiting import Alarm, together
+from trustd.node.waiting import Alarm, Allowance, together
 from trustd.protocol.messages import Done, Publish
 from trustd.protocol.records import Signed, Ticket
 from trustd.protocol.subjects import overlay_key
 from trustd.store.errors import StoreError
+from trustd.store.rows import Experience
 from trustd.trust.evidence import DAY
 
 PAGE = 128
@@ -22,6 +23,8 @@ REGION = 2 * REPLICAS
 _FIRST_PAUSE = 1.0
 _LONGEST_RETRY = 15.0
 _MAX_ATTEMPTS = 4
+MAX_SET_ASIDE = 4096
+_SET_ASIDE_FOR = 60.0
 
 _PUBLISHED = "published-revision"
 _PUBLISHED_AMONG = "published-among"
@@ -38,10 +41,16 @@ class Publisher:
         self._state = context.tables.state
         self._alarm = Alarm()
         self._attempts = 0
+        self._set_aside: dict[str, None] = {}
+        """Subjects whose tickets no holder would take. Those lost to a restart wait for their renewal."""
+        self._retries = Allowance(1 / _SET_ASIDE_FOR, 1)
 
     @property
     def backlog(self) -> int:
         """At most this many tickets wait to be published."""
+        return self._untried() + len(self._set_aside)
+
+    def _untried(self) -> int:
         sharing = self._context.settings.share == "everyone"
         return max(0, self._context.store.revision - self._number(_PUBLISHED)) if sharing else 0
 
@@ -55,8 +64,9 @@ class Publisher:
             self._start_over_if_network_grew()
             with suppress(StoreError):  # With a full disk, renewal waits for the next pass.
                 await self._renew()
-            while self.backlog and await self._publish_page():
+            while self._untried() and await self._publish_page():
                 pass
+            await self._retry_set_aside()
             await self._alarm.wait(min(pause, _LONGEST_RETRY) if self.backlog else pause)
             pause = min(2 * pause, self._context.settings.upkeep_interval)
 
@@ -65,7 +75,32 @@ class Publisher:
         if not self._context.network.neighbours():
             return False
         page = await self._context.store.experiences(self._number(_PUBLISHED), PAGE)
-        tickets = [ticket for each in page if (ticket := self._first_hand.ticket(each)) and ticket.public]
+        untaken = await self._publish(page)
+        self._attempts += 1
+        if untaken and (self._attempts < _MAX_ATTEMPTS or not self._context.network.neighbours()):
+            return False
+        if len(self._set_aside) + len(untaken) > MAX_SET_ASIDE:
+            return False
+        # Holders that keep refusing one ticket must not hold up all the others.
+        self._set_aside.update(dict.fromkeys(untaken))
+        self._attempts = 0
+        self._state[_PUBLISHED] = str(page[-1].revision if page else self._context.store.revision)
+        return True
+
+    async def _retry_set_aside(self) -> None:
+        subjects = list(self._set_aside)[:PAGE]
+        if not subjects or not self._context.network.neighbours() or not self._retries.take(""):
+            return
+        untaken = await self._publish([(await self._context.store.read(each)).confirmed for each in subjects])
+        for subject in subjects:
+            del self._set_aside[subject]
+        self._set_aside.update(dict.fromkeys(untaken))
+
+    async def _publish(self, experiences: Sequence[Experience | None]) -> list[str]:
+        """Returns the subjects whose tickets no holder took."""
+        tickets = [
+            ticket for each in experiences if (ticket := self._first_hand.ticket(each)) and ticket.public
+        ]
         parcels: dict[NodeId, list[Signed]] = defaultdict(list)
         for ticket, holders in await self._place(tickets):
             for holder in holders:
@@ -78,15 +113,7 @@ class Publisher:
         taken = {
             each for reply, parcel in zip(replies, parcels.values(), strict=True) if reply for each in parcel
         }
-        self._attempts += 1
-        # Holders that keep refusing one ticket must not hold up all the others for ever.
-        if len(taken) < len(tickets) and (
-            self._attempts < _MAX_ATTEMPTS or not self._context.network.neighbours()
-        ):
-            return False
-        self._attempts = 0
-        self._state[_PUBLISHED] = str(page[-1].revision if page else self._context.store.revision)
-        return True
+        return [ticket.subject for ticket in tickets if ticket.signed not in taken]
 
     async def _place(self, tickets: Sequence[Ticket]) -> list[tuple[Ticket, Sequence[NodeId]]]:
         """Find each ticket's holders. In a big batch, one wide look-up serves all the keys in its region."""
