@@ -140,3 +140,16 @@ def test_the_hash_seed_changes_nothing():
     }
     assert len(outputs) == 1
     assert b"r5" in outputs.pop()
+
+
+def test_friends_who_were_each_cheated_by_a_few_of_the_same_traders_are_no_ring():
+    rng, friends = Random(1), [f"friend{number}" for number in range(9)]
+    lucky = [*ASKER, *(f"lucky{number}" for number in range(8))]
+    judgments = [
+        Judgment(one, other, 0.9, 0) for one in (*ASKER, *friends) for other in friends if one != other
+    ]
+    for at in range(20):
+        judgments += [Judgment(rater, f"cheat{at}", 0.0, 0) for rater in rng.sample(friends, 3)]
+        judgments += [Judgment(rater, f"cheat{at}", 0.7, 0) for rater in rng.sample(lucky, 4)]
+        judgments += [Judgment(rater, f"fair{at}", 0.8, 0) for rater in (*friends, *lucky)]
+    assert found(judgments, ASKER) == []

@@ -8,7 +8,7 @@ from trustd.trust.fcadm.blocs import MIN_MEMBERS, MUTUAL_PRAISE, find_blocs, mut
 from trustd.trust.fcadm.circles import separate, slandering_circles
 from trustd.trust.fcadm.disputes import Dispute, Noise, find_disputes, participants, surprise
 from trustd.trust.fcadm.values import Judgment, Pace, Ring
-from trustd.trust.fcadm.verdict import Court, insularity, is_closed
+from trustd.trust.fcadm.verdict import Court, insularity, is_closed, lockstep
 from trustd.trust.fcadm.web import Group, Web
 
 MIN_SURPRISE = 7.0
@@ -91,7 +91,7 @@ def _describe(web: Web, group: Group, disputes: list[Dispute], odds: float, grou
     praise = mutual_praise(web, group)
     factors = {
         "deviation": sqrt(squares / acts),
-        "lockstep": acts / len(group) / len(disputes),
+        "lockstep": lockstep(group, disputes),
         "mutual_praise": praise / (len(group) - 1),
         "insularity": insularity(web, group),
         "surprise": odds,

@@ -16,6 +16,7 @@ MARGIN = 2.0
 MIN_STANDING = 3
 MIN_FLOW = 0.1
 TRUSTED_FLOW = 0.02
+LOOSE = 0.5
 MAX_VOICE = 10
 ANCHOR_VOICE = 2.0
 # A bloc that outsiders vouch for is judged only on this many subjects that nearly all others deny.
@@ -30,6 +31,11 @@ def insularity(web: Web, group: Group) -> float:
         web.vouches_from(group, member) / len(web.vouchers[member]) if web.vouchers[member] else 1.0
         for member in group
     )
+
+
+def lockstep(group: Group, disputes: list[Dispute]) -> float:
+    """The share of the disputed stances that the average member takes."""
+    return sum(len(dispute.holders) for dispute in disputes) / len(group) / len(disputes)
 
 
 def is_insular(web: Web, group: Group) -> bool:
@@ -98,6 +104,12 @@ class Court:
         seen = first_hand(web, group, self._anchors, self.convicted)
         if seen.confirmed > seen.corroborated:
             return None
+        ours = sum(self._flow.get(member, 0.0) for member in group)
+        theirs = sum(self._flow.get(opponent, 0.0) for opponent in opponents)
+        # Trusted raters who mostly agree with us, and do not act as one, are our own circle: each has been
+        # cheated by a few whom we liked.
+        if ours >= MIN_FLOW and 2 * seen.refuted <= seen.shared and lockstep(group, disputes) < LOOSE:
+            return None
         outvoted = sum(len(dispute.holders) - len(dispute.opponents) for dispute in disputes) > 0
         if outvoted and not is_beyond_chance(web, group, self._trusted, self.convicted):
             return None
@@ -107,8 +119,6 @@ class Court:
             or (seen.refuted >= FLAGRANT_SUBJECTS and 2 * seen.refuted > seen.shared)
         ):
             return f"first-hand experience contradicts them on {seen.refuted} of {seen.shared} subjects"
-        ours = sum(self._flow.get(member, 0.0) for member in group)
-        theirs = sum(self._flow.get(opponent, 0.0) for opponent in opponents)
         if theirs >= MARGIN * ours + MIN_FLOW and (
             is_insular(self._web, group) or _is_flagrant(web, group, disputes)
         ):
