@@ -1,7 +1,4 @@
-import ctypes
-import os
 import shutil
-from pathlib import Path
 
 import pytest
 
@@ -18,28 +15,14 @@ QUIET = [
 PATIENCE_MS = 60_000
 
 
-def _enter(namespace):
-    if ctypes.CDLL(None, use_errno=True).setns(namespace.fileno(), 0):
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-
-
 @pytest.fixture(scope="module")
 def browser():
     """Chromium. This thread, and all that it starts, is meanwhile in a namespace with only loopback."""
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = shutil.which("chromium") or pytest.skip("needs chromium")
     playwright.expect.set_options(timeout=PATIENCE_MS)
-    with (
-        loopback_only() as space,
-        Path("/proc/thread-self/ns/net").open("rb") as outside,
-        Path("/run/netns", space.name).open("rb") as inside,
-    ):
-        _enter(inside)
-        try:
-            with playwright.sync_playwright() as driver:
-                yield driver.chromium.launch(executable_path=chromium, args=QUIET)
-        finally:
-            _enter(outside)
+    with loopback_only() as space, space.entered(), playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=QUIET)
 
 
 @pytest.fixture
