@@ -2,7 +2,8 @@
 
 Each network runs in this process, on loopback. The survivors start one look-up each, 20 ms apart, from the
 moment of the killing. kademlia always seeks the 20 nearest, so ours is measured for 20 as well as for the
-5 that trustd asks for.
+5 that trustd asks for. Our nodes link only to the bootstrap node: the TLS handshakes that mend a mesh would
+all fall on this one thread, and closing links would tell the survivors early who has died.
 """
 
 import asyncio
@@ -17,6 +18,7 @@ from kademlia.network import Server
 
 from benchmarks.harness import Figures, run, show
 from tests.net.nodes import Nodes, until
+from trustd.net.lookup import BUCKET_SIZE
 
 NODES = 50
 KILLED = 15
@@ -38,9 +40,9 @@ async def _median_seconds(look_ups: Sequence[Callable[[], Awaitable[object]]]) -
 async def _ours(count: int, rng: Random) -> tuple[float, float]:
     """The median time, and the share of the truly nearest survivors that were found."""
     nodes, shares = Nodes(), []
-    first = await nodes.start()
-    members = [first, *[await nodes.start(first) for _ in range(NODES - 1)]]
-    await until(lambda: all(len(node.neighbours()) >= 8 for node in members), JOIN_SECONDS)
+    first = await nodes.start(min_links=0)
+    members = [first, *[await nodes.start(first, min_links=0) for _ in range(NODES - 1)]]
+    await until(lambda: all(node.status().contacts >= BUCKET_SIZE for node in members), JOIN_SECONDS)
     await asyncio.sleep(SETTLING_SECONDS)
     rng.shuffle(members)
     live = members[KILLED:]
