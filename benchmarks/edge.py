@@ -1,7 +1,7 @@
 """An idle edge node behind NAT: its CPU, and its traffic as its network interface counts it. Needs root.
 
-It has three friends among eight peers. Its upkeep runs once in the time measured, far more often than the
-profile's every three hours, so the day's traffic that follows is an upper bound.
+It has three friends among eight peers. Its upkeep runs once in the 20 minutes measured, not every three
+hours, and its announcements have yet to slow to one an hour. So the day's traffic is an upper bound.
 """
 
 import time
@@ -16,8 +16,8 @@ from trustd.trust.evidence import DAY
 
 PEERS = 8
 FRIENDS = 3
-SETTLING_SECONDS = 100
-IDLE_SECONDS = 400
+SETTLING_SECONDS = 300
+IDLE_SECONDS = 1200
 PORT = 7411
 
 
