@@ -1,7 +1,7 @@
 import asyncio
 
 from tests.node.scenarios import simulated
-from trustd.node.admission import MAX_PER_PEER, MAX_WAITING, Admission
+from trustd.node.admission import MAX_PER_ORIGIN, MAX_WAITING, Admission
 
 
 @simulated
@@ -42,5 +42,5 @@ async def test_a_wait_that_ends_early_gives_up_no_place(sim):
 
 def test_one_peer_cannot_take_every_place():
     admission = Admission()
-    assert sum(admission.enter_at_once("greedy") for _ in range(1000)) == MAX_PER_PEER
+    assert sum(admission.enter_at_once("greedy") for _ in range(1000)) == MAX_PER_ORIGIN
     assert admission.enter_at_once("other")

@@ -18,11 +18,12 @@ from trustd.api.stream import Streams
 from trustd.node.reports import Question, Report
 from trustd.node.runtime import Runtime
 from trustd.protocol.errors import InvalidInputError
-from trustd.protocol.lru import Lru
+from trustd.protocol.lru import WeighedLru
 
 MAX_BODY_BYTES = 64 * 1024 * 1024
 MAX_READER_BODY_BYTES = 256 * 1024
 MAX_REMEMBERED_QUESTIONS = 512
+MAX_REMEMBERED_BYTES = 2 * 1024 * 1024
 
 Respond = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -38,7 +39,9 @@ class Api:
         self._guard = guard
         self._streams = Streams(runtime.node.context)
         self._requests: Counter[tuple[str, str, int]] = Counter()
-        self._questions: Lru[str, tuple[Question, Report | None, bytes]] = Lru(MAX_REMEMBERED_QUESTIONS)
+        self._questions: WeighedLru[str, tuple[Question, Report | None, bytes]] = WeighedLru(
+            MAX_REMEMBERED_QUESTIONS, MAX_REMEMBERED_BYTES, lambda url, known: len(url) + len(known[2])
+        )
 
         self.app = web.Application(client_max_size=MAX_BODY_BYTES)
         special: dict[Endpoint[Any], Respond] = {

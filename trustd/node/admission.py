@@ -5,39 +5,38 @@ from bisect import insort
 from collections import Counter
 from itertools import count
 
-from trustd.crypto.identity import NodeId
-
 MAX_SERVING = 128
 MAX_WAITING = 256
-MAX_PER_PEER = 48
+MAX_PER_ORIGIN = 48
+"""Served or waiting, for one address block."""
 LONGEST_WAIT = 2.0
 
 
 class Admission:
     def __init__(self, capacity: int = MAX_SERVING) -> None:
         self._free = capacity
-        self._present: Counter[NodeId] = Counter()
+        self._present: Counter[str] = Counter()
         self._arrivals = count()
         self._waiting: list[tuple[float, int, asyncio.Future[bool]]] = []
         """Sorted so that the next to be served is last."""
 
-    def enter_at_once(self, peer: NodeId) -> bool:
-        if not self._free or self._present[peer] >= MAX_PER_PEER:
+    def enter_at_once(self, origin: str) -> bool:
+        if not self._free or self._present[origin] >= MAX_PER_ORIGIN:
             return False
         self._free -= 1
-        self._present[peer] += 1
+        self._present[origin] += 1
         return True
 
-    async def queue(self, peer: NodeId, credibility: float) -> bool:
+    async def queue(self, origin: str, credibility: float) -> bool:
         """Wait for a place. False when the wait was too long, or more credible peers filled the queue."""
-        if self._present[peer] >= MAX_PER_PEER:
+        if self._present[origin] >= MAX_PER_ORIGIN:
             return False
         turn: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         entry = credibility, -next(self._arrivals), turn
         insort(self._waiting, entry)
         if len(self._waiting) > MAX_WAITING:
             self._waiting.pop(0)[2].set_result(False)
-        self._present[peer] += 1
+        self._present[origin] += 1
         admitted = False
         try:
             await asyncio.wait([turn], timeout=LONGEST_WAIT)
@@ -46,13 +45,13 @@ class Admission:
             if not turn.done():
                 self._waiting.remove(entry)
             if not admitted:
-                self._depart(peer)
+                self._depart(origin)
                 if turn.done() and turn.result():  # Cancelled just as its turn came.
                     self._pass_place_on()
         return admitted
 
-    def leave(self, peer: NodeId) -> None:
-        self._depart(peer)
+    def leave(self, origin: str) -> None:
+        self._depart(origin)
         self._pass_place_on()
 
     def _pass_place_on(self) -> None:
@@ -61,7 +60,7 @@ class Admission:
         else:
             self._free += 1
 
-    def _depart(self, peer: NodeId) -> None:
-        self._present[peer] -= 1
-        if not self._present[peer]:
-            del self._present[peer]
+    def _depart(self, origin: str) -> None:
+        self._present[origin] -= 1
+        if not self._present[origin]:
+            del self._present[origin]

@@ -16,7 +16,7 @@ from trustd.node.reports import Question, Report
 from trustd.node.scoring import Scoring
 from trustd.node.waiting import elapsed, together
 from trustd.node.ways import Way, Ways, is_confident
-from trustd.protocol.lru import Lru
+from trustd.protocol.lru import Lru, WeighedLru
 
 AMPLE_OBSERVATIONS = 5
 SEARCH_AGAIN_AFTER = 5.0
@@ -28,6 +28,7 @@ MAX_SEARCHES = 32
 MAX_QUESTIONS = 2048
 MAX_CACHED_SUBJECTS = 512
 MAX_CACHED_PER_SUBJECT = 4
+MAX_CACHED_WITNESSES = 8192
 MAX_SEARCHED = 4096
 MAX_EXAMINATIONS = 2
 _CHALLENGING_MODELS = ("default", "frep")
@@ -55,13 +56,17 @@ class Asking:
         self._probations = probations
         self._challenges = challenges
         self._examination = examination
-        self._cache: Lru[str, dict[Question, _Cached]] = Lru(MAX_CACHED_SUBJECTS)
+        self._cache: WeighedLru[str, dict[Question, _Cached]] = WeighedLru(
+            MAX_CACHED_SUBJECTS,
+            MAX_CACHED_WITNESSES,
+            lambda _, entries: sum(len(entry.report.witnesses) for entry in entries.values()),
+        )
         self._searched: Lru[tuple[str, str], float] = Lru(MAX_SEARCHED)
         self._searches = asyncio.Semaphore(MAX_SEARCHES)
         self._under_way: dict[Question, asyncio.Event] = {}
         self._open = 0
         self.on_answer: list[Callable[[str], None]] = []
-        context.changes.on_subject.append(self._uncache)
+        context.changes.on_subject.append(self._cache.discard)
 
     def cached(self, question: Question) -> Report | None:
         """The very report that was last given, while nothing that bears on it has changed."""
@@ -182,8 +187,5 @@ class Asking:
         entries = self._cache.get(question.subject, {})
         if len(entries) >= MAX_CACHED_PER_SUBJECT:
             entries = {}
-        entries[question] = _Cached(report, elapsed() + REPORT_LIFETIME, self._context.changes.epoch)
-        self._cache.put(question.subject, entries)
-
-    def _uncache(self, subject: str) -> None:
-        self._cache.pop(subject, None)
+        entry = _Cached(report, elapsed() + REPORT_LIFETIME, self._context.changes.epoch)
+        self._cache.put(question.subject, entries | {question: entry})

@@ -20,6 +20,7 @@ from trustd.node.hearsay import Hearsay
 from trustd.node.query import Queries
 from trustd.node.tnl import Tnl
 from trustd.node.waiting import Allowance
+from trustd.protocol.messages import Query
 from trustd.protocol.records import Ticket
 from trustd.store.lvr import Record
 from trustd.trust import frep
@@ -138,14 +139,18 @@ class Challenges:
     async def _put_to(self, target: NodeId, subjects: Sequence[str], hurried: bool) -> dict[str, Ticket]:
         rng, total = self._context.rng, len(subjects)
         votes: dict[str, Ticket] = {}
+        # A stranger can provoke this, and would pick other nodes' tickets that contradict what we know.
+        speaks_for_others = target in self._context.tables.tnl
+        plain = Query(b"", tuple(subjects[:1]), "tnl", 0, 0, 0.0)
         while subjects:
-            if self._queries.sent and not hurried:
-                model = rng.choice(self._queries.sent)
+            if not hurried and (self._queries.sent or not speaks_for_others):
+                model = rng.choice(self._queries.sent or [plain])
                 asked, subjects = subjects[: len(model.subjects)], subjects[len(model.subjects) :]
                 query = replace(model, id=self._queries.new_id(), subjects=tuple(asked))
                 delivery = await self._queries.send(target, query, self._context.settings.query_timeout)
                 if delivery is not None:
-                    await self._hearsay.keep(delivery.tickets, target, delivery.proof)
+                    kept = [each for each in delivery.tickets if speaks_for_others or each.author == target]
+                    await self._hearsay.keep(kept, target, delivery.proof)
             else:
                 asked, subjects = subjects[:1], subjects[1:]
                 delivery = next(iter(await self._queries.ask([target], asked)), None)

@@ -4,6 +4,7 @@ A head hands over its members' signed tickets, never a rating of its own. The as
 members, so a head that hides bad tickets only gets itself reported.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 import msgspec
@@ -12,7 +13,7 @@ from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.credibility import Credibility
 from trustd.node.hearsay import Delivery
-from trustd.node.query import Queries
+from trustd.node.query import Queries, room_per_subject
 from trustd.node.reports import ClusterView, Head
 from trustd.node.roster import MAX_MEMBERS, Rosters
 from trustd.node.settings import Label
@@ -82,7 +83,7 @@ class Clusters:
         sample = self._context.rng.sample(unheard, min(len(unheard), MEMBERS_CHECKED)) if replied else unheard
         checked = await self._queries.ask(sample, subjects, "cluster")
         for delivery in replied:
-            self._count_withheld(delivery, checked)
+            self._count_withheld(delivery, checked, len(subjects))
         return len(replied) + len(checked)
 
     async def view(self, name: str | None = None, screen: Filter = "dense") -> ClusterView:
@@ -107,7 +108,7 @@ class Clusters:
         )
         rated = []
         for head in rota:
-            withheld = self._count_withheld(replies[head], checked) if head in replies else 0
+            withheld = self._count_withheld(replies[head], checked, len(subjects)) if head in replies else 0
             rating, ratings = await self._rate(head, members, screen)
             rated.append(Head(head, head == rota[0], rating, ratings, withheld))
         best = heads.best({head.node: head.rating for head in rated})
@@ -142,14 +143,15 @@ class Clusters:
         heard = {self._context.id, *(delivery.relay for delivery in replies)}
         return [node for node in members if node not in heard]
 
-    def _count_withheld(self, handed: Delivery, checked: Sequence[Delivery]) -> int:
+    def _count_withheld(self, handed: Delivery, checked: Sequence[Delivery], subjects: int) -> int:
         """Not punished: a member that was slow to answer its head looks the same."""
         shown = {ticket.digest for ticket in handed.tickets}
+        filled, room = Counter(ticket.subject for ticket in handed.tickets), room_per_subject(subjects)
         withheld = {
             ticket.digest
             for each in checked
             for ticket in each.tickets
-            if ticket.public and ticket.author == each.relay
+            if ticket.public and ticket.author == each.relay and filled[ticket.subject] < room
         } - shown
         if withheld:
             detail = f"as cluster head, left out {len(withheld)} of its members' tickets"

@@ -9,6 +9,8 @@ from trustd.crypto.identity import NodeId
 from trustd.net.interface import Network, UnreachableError
 from trustd.net.tasks import Tasks
 from trustd.node.events import Events
+from trustd.node.rations import BusyError as BusyError
+from trustd.node.rations import Rations
 from trustd.node.settings import Settings
 from trustd.protocol.messages import Message
 from trustd.protocol.notary import Notary
@@ -18,10 +20,6 @@ MAX_CHORES = 256
 
 Reply = TypeVar("Reply", bound=Message)
 Offload = Callable[[Callable[[], Any]], Awaitable[Any]]
-
-
-class BusyError(Exception):
-    """The node has too much work waiting; nothing was done."""
 
 
 class Changes:
@@ -67,6 +65,7 @@ class Context:
         self.offload = offload
         self.events = Events(store, now)
         self.changes = Changes()
+        self.rations = Rations(network)
         self.chores = Tasks(MAX_CHORES)
         """Work that may be dropped when too much of it is waiting."""
 

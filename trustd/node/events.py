@@ -7,12 +7,16 @@ from contextlib import suppress
 
 import structlog
 
+from trustd.node.waiting import Allowance
 from trustd.store.interface import Store
 from trustd.store.rows import Event
 
 log = structlog.get_logger()
 
 _ROUTINE = frozenset({"verdict", "challenge-passed", "challenge-unanswered"})
+_PROVOKED = frozenset({"feedback", "false-feedback", "forgery", "equivocation", "punished", "reinstated"})
+PROVOKED_PER_SECOND, PROVOKED_BURST = 1 / 60, 256
+"""Of each kind that new keys can cause at will, about nodes outside the TNL. The rest are only counted."""
 
 
 class Events:
@@ -20,11 +24,15 @@ class Events:
         self._store = store
         self._now = now
         self.counts: Counter[str] = Counter()
+        self._provoked = Allowance(PROVOKED_PER_SECOND, PROVOKED_BURST)
         self._news: asyncio.Event | None = None
 
     def emit(self, kind: str, subject: str, detail: str, **evidence: str | float) -> None:
-        self._store.log(Event(self._store.last_event + 1, self._now(), kind, subject, detail, evidence))
         self.counts[kind] += 1
+        rationed = kind in _PROVOKED and subject.removeprefix("node:") not in self._store.tables.tnl
+        if rationed and not self._provoked.take(kind):
+            return
+        self._store.log(Event(self._store.last_event + 1, self._now(), kind, subject, detail, evidence))
         (log.debug if kind in _ROUTINE else log.info)(kind, subject=subject, detail=detail)
         if self._news is not None:
             self._news.set()

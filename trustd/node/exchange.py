@@ -15,6 +15,7 @@ from trustd.node.credibility import Credibility
 from trustd.node.first_hand import FirstHand
 from trustd.node.gossip import Gossip
 from trustd.node.hearsay import Hearsay
+from trustd.node.rations import STEPS_PER_SIGNATURE
 from trustd.node.tnl import Tnl
 from trustd.node.vouches import Vouches
 from trustd.node.waiting import Alarm, elapsed, together
@@ -80,6 +81,8 @@ class Exchanges:
         # A cursor beyond our revision means that we were restored from a backup.
         cursor = request.cursor if request.cursor <= store.revision else 0
         page = await store.experiences(cursor, PAGE) if cursor < store.revision else []
+        steps = STEPS_PER_SIGNATURE * len(page) + len(request.wanted)
+        self._context.rations.spend(self._context.network.origin(peer), steps)
         tickets = tuple(
             ticket.signed for each in page if (ticket := self._first_hand.ticket(each)) is not None
         )

@@ -1,15 +1,15 @@
 """Feedback (FRep, algorithms 3 and 4): word of a false vote travels back along the path that it came by.
 
-Feedback is never believed. All that it can bring about is a challenge, so it cannot frame anyone.
+Feedback is never believed: against the vote's author, all that it can bring about is a challenge.
 """
 
 from collections.abc import Sequence
 
-from trustd.crypto.identity import NodeId
+from trustd.crypto.identity import NodeId, node_id
 from trustd.node.challenge import Challenges
 from trustd.node.context import Context
-from trustd.node.first_hand import FirstHand
-from trustd.node.hearsay import Hearsay
+from trustd.node.first_hand import FirstHand, statement_of
+from trustd.node.hearsay import UNASKED, Hearsay
 from trustd.node.query import Queries
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_HOPS, PROOF_LIFETIME
@@ -53,6 +53,8 @@ class FeedbackPath:
                 self._challenges.provoke(vote.ticket.author, "a false vote")
 
     async def receive(self, sender: NodeId, feedback: Feedback) -> Message:
+        if not self._context.rations.allows_feedback(sender):
+            return Refusal("busy", "your address has sent too much feedback")
         try:
             ticket, observed, handover = self._verify(sender, feedback)
         except MalformedError as error:
@@ -60,8 +62,9 @@ class FeedbackPath:
         if not self._context.settings.learn or not self._is_new(sender, ticket, handover):
             return Done()
 
-        confirmed = (await self._context.store.read(ticket.subject)).confirmed
-        known = confirmed.summary if confirmed else None
+        # The sender sees what we do next, so that may rest only on what we would tell it.
+        said = statement_of((await self._context.store.read(ticket.subject)).confirmed)
+        known = said.summary if said and self._first_hand.shares_with(sender) else None
         disputed = known is not None and ticket.summary is not None and frep.agrees(ticket.summary, known)
         self._context.events.emit(
             "false-feedback" if disputed else "feedback",
@@ -72,7 +75,9 @@ class FeedbackPath:
             ticket=ticket.digest.hex(),
             observed=observed.digest.hex(),
         )
-        await self._hearsay.keep([observed])
+        # Else anyone could pick the few tickets of a third node that contradict ours, and get it refused.
+        if observed.author == sender or not (disputed or self._hearsay.has_expired(observed)):
+            await self._hearsay.keep([observed], origin=UNASKED)
         if disputed:
             self._challenges.provoke(sender, "false feedback")
             return Done()
@@ -99,7 +104,8 @@ class FeedbackPath:
     def _is_new(self, sender: NodeId, ticket: Ticket, handover: Handover) -> bool:
         """Past the table's bound, proofs as old as the forgotten ones stop counting, so none counts twice."""
         key, state = f"{sender}:{ticket.digest.hex()}", self._context.tables.state
-        if key in self._heard or handover.time <= float(state.get(_FLOOR, 0)):
+        # A floor in the future was set while the clock was wrong.
+        if key in self._heard or handover.time <= float(state.get(_FLOOR, 0)) <= self._context.now():
             return False
         self._heard[key] = handover.time
         if len(self._heard) > MAX_REMEMBERED:
@@ -108,11 +114,9 @@ class FeedbackPath:
         return True
 
     def _pass_back(self, feedback: Feedback, ticket: Ticket, handover: Handover) -> None:
-        for delivery in self._queries.trail(handover.query):
-            if delivery.proof is not None and any(each.digest == ticket.digest for each in delivery.tickets):
-                onward = Feedback(feedback.ticket, delivery.proof, feedback.observed, feedback.hops - 1)
-                self._context.chores.spawn("feedback", self._context.call(delivery.relay, onward, Done))
-                return
+        if (proof := self._queries.trails.proof_of(handover.query, ticket.digest)) is not None:
+            onward = Feedback(feedback.ticket, proof, feedback.observed, feedback.hops - 1)
+            self._context.chores.spawn("feedback", self._context.call(node_id(proof.key), onward, Done))
 
 
 def _contradicts(observed: Ticket, vote: Ticket) -> bool:

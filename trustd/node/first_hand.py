@@ -145,13 +145,12 @@ class FirstHand:
                 shared = summary if all_shared else self._fold(shared, observation)
             if step % _STEPS_BETWEEN_YIELDS == 0:
                 await asyncio.sleep(0)
-        unchanged = known.statement if known else None
-        return Experience(
-            subject,
-            summary,
-            self._statement(subject, shared, said) if changes_ticket else unchanged,
-            revision,
-        )
+        if changes_ticket:
+            return Experience(subject, summary, self._statement(subject, shared, said), revision)
+        if known is None:
+            return Experience(subject, summary, None, revision)
+        # Under a new revision the old ticket would go out again, and tell that we dealt with its subject.
+        return Experience(subject, summary, known.statement, known.revision)
 
     def _fold(self, summary: Summary | None, observation: Observation) -> Summary:
         decay_unit = self._context.settings.decay_unit

@@ -51,4 +51,5 @@ class Gossip:
         """The friend answers for them as their relay."""
         with suppress(MalformedError):
             tickets = [self._context.notary.open_ticket(signed) for signed in records[:MAX_TOLD_AT_ONCE]]
-            await self._hearsay.keep([ticket for ticket in tickets if ticket.public], friend)
+            current = [each for each in tickets if each.public and not self._hearsay.has_expired(each)]
+            await self._hearsay.keep(current, friend)

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.context import Context
 from trustd.node.credibility import Credibility
+from trustd.node.first_hand import statement_of
 from trustd.node.vouches import Vouches
 from trustd.protocol.errors import ForgedError, MalformedError
 from trustd.protocol.limits import TICKET_LIFETIME
@@ -22,6 +23,8 @@ from trustd.trust.evidence import DAY, Summary, lean
 MAX_VOTES_PER_SUBJECT = 256
 # An honest relay cannot know that a vote is false. Blamed like authors, honest nodes cut each other off.
 RELAY_BLAME = 0.1
+UNASKED = ""
+"""The origin of a vote that came unasked, yet was not published here."""
 
 
 class Delivery(Struct, frozen=True):
@@ -69,7 +72,16 @@ class Hearsay:
                 return Delivery(relay)
         if handover.digests != b"".join([ticket.digest for ticket in tickets]):
             return Delivery(relay)
-        return Delivery(relay, [ticket for ticket in tickets if ticket.subject in subjects], proof)
+        wanted = [
+            ticket
+            for ticket in tickets
+            if ticket.subject in subjects and (ticket.author == relay or not self.has_expired(ticket))
+        ]
+        return Delivery(relay, wanted, proof)
+
+    def has_expired(self, ticket: Ticket) -> bool:
+        """From a third node, an opinion so old could only get its author blamed for a view long given up."""
+        return ticket.summary is not None and ticket.issued + TICKET_LIFETIME <= self._context.now()
 
     def open_own(self, author: NodeId, records: Iterable[Signed]) -> list[Ticket]:
         """The tickets that a peer sent as its own, up to the first that is not."""
@@ -117,7 +129,7 @@ class Hearsay:
         known = record.confirmed.summary if record.confirmed else None
         if known is None or not record.unconfirmed or not self._context.settings.learn:
             return []
-        outcomes = list(_outcomes(record.unconfirmed.values(), known))
+        outcomes = list(_outcomes(self._judgeable(record, known), known))
         handed_over = Counter(vote.relay for vote, _ in outcomes)
         for vote, true in outcomes:
             ticket, relay = vote.ticket, vote.relay
@@ -132,6 +144,18 @@ class Hearsay:
         return (
             vote.ticket.public and min(vote.ticket.issued, vote.seen) + TICKET_LIFETIME > self._context.now()
         )
+
+    def _judgeable(self, record: Record, known: Summary) -> Iterable[Vote]:
+        """Not what strangers sent unasked, if their standing would then tell them what we keep back."""
+        said = statement_of(record.confirmed)
+        if self._context.settings.share == "everyone" and said is not None and said.summary == known:
+            return record.unconfirmed.values()
+        tnl = self._context.tables.tnl
+        return [
+            vote
+            for author, vote in record.unconfirmed.items()
+            if vote.origin is None or vote.relay is not None or author in tnl
+        ]
 
     def _admit(self, held: dict[NodeId, Vote], vote: Vote) -> bool:
         """Hold a vote, in the store and in `held`, and say whether its ticket is news."""
@@ -193,6 +217,6 @@ def _with_better_papers(old: Vote, again: Vote) -> Vote:
     """Feedback needs a recent proof, and only what was published here is served to look-ups."""
     if again.proof is not None and not old.judged and (old.proof is None or again.seen - old.seen > DAY):
         return replace(old, relay=again.relay, proof=again.proof)
-    if again.origin is not None and old.origin is None:
+    if again.origin and not old.origin:
         return replace(old, origin=again.origin)
     return old

@@ -13,7 +13,7 @@ from trustd.node.ask import Asking
 from trustd.node.blocklist import Blocked, blocked_ranges
 from trustd.node.challenge import MAX_CANDIDATES, Challenges
 from trustd.node.cluster import Clusters
-from trustd.node.context import Context
+from trustd.node.context import BusyError, Context
 from trustd.node.credibility import Credibility
 from trustd.node.examination import Examination
 from trustd.node.exchange import Exchanges
@@ -81,6 +81,8 @@ class Node:
         context.changes.on_subject.append(lambda _: self.rings.wake())
 
         self._admission = Admission()
+        self._relay_admission = Admission()
+        """A relayed query waits for other nodes, so it must not hold the place of a quick request."""
         self._loops = Tasks(MAX_LOOPS)
         self._handlers: dict[type[Message], Callable[[NodeId, Any], Awaitable[Message]]] = {
             messages.Query: queries.answer,
@@ -117,9 +119,11 @@ class Node:
         await self.first_hand.add(observations)
         for observation in observations:
             self.probations.note(observation)
+        shared = {observation.subject for observation in observations if not observation.private}
         for subject in dict.fromkeys(observation.subject for observation in observations):
             record = await self.context.store.read(subject)
-            self.challenges.consider_observed(subject)
+            if subject in shared:
+                self.challenges.consider_observed(subject)
             self.scoring.learn_caution(record)
             if false_votes := self.hearsay.judge(record):
                 self.feedback.report(record, false_votes)
@@ -159,24 +163,31 @@ class Node:
 
     async def handle(self, peer: NodeId, message: Message) -> Message:
         """Answer one request of an authenticated peer."""
-        handler, admission = self._handlers.get(type(message)), self._admission
+        handler = self._handlers.get(type(message))
         if handler is None:
             return Refusal("unsupported", "that message is not a request")
         if self.credibility.refuses(peer):
             return Refusal("distrusted", "your credibility here is below the threshold")
-        if not admission.enter_at_once(peer) and not await admission.queue(peer, self.credibility.of(peer)):
+        origin = self.context.network.origin(peer)
+        travels = isinstance(message, messages.Query) and message.hops and message.budget
+        admission = self._relay_admission if travels else self._admission
+        if not (admission.enter_at_once(origin) or await admission.queue(origin, self.credibility.of(peer))):
             return Refusal("busy")
         try:
+            self.context.rations.spend(origin, 0)
             return await handler(peer, message)
+        except BusyError as error:
+            return Refusal("busy", str(error))
         except StoreError:
             return Refusal("busy", "this node cannot use its database")
         finally:
-            admission.leave(peer)
+            admission.leave(origin)
 
     async def _upkeep(self) -> None:
         store, interval = self.context.store, self.context.settings.upkeep_interval
         for experience in await store.experiences(max(0, store.revision - MAX_CANDIDATES), MAX_CANDIDATES):
-            self.challenges.consider_observed(experience.subject)
+            if experience.statement is not None:
+                self.challenges.consider_observed(experience.subject)
         while self.context.settings.learn:
             # The jitter keeps a challenge from being known by its time.
             await asyncio.sleep(interval * self.context.rng.uniform(0.5, 1.5))

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.hearsay import Hearsay
+from trustd.node.rations import STEPS_PER_SUBJECT
 from trustd.node.vouches import Vouches
 from trustd.node.waiting import Allowance, elapsed, together
 from trustd.protocol.limits import MAX_WITNESSES, TICKET_LIFETIME
@@ -64,6 +65,8 @@ class Overlay:
         await self._hearsay.keep(
             [each for each in tickets if each.public and each.issued > oldest], origin=origin
         )
+        if tickets:  # An author takes our word that they are kept, and does not send them again for days.
+            await self._context.store.sync()
         if len(tickets) < granted:
             return Refusal("invalid", "publish only your own signed tickets")
         return (
@@ -72,6 +75,9 @@ class Overlay:
 
     async def serve(self, peer: NodeId, lookup: Lookup) -> Answer:
         record = await self._context.store.read(lookup.subject)
+        self._context.rations.spend(
+            self._context.network.origin(peer), STEPS_PER_SUBJECT + len(record.unconfirmed)
+        )
         hosted = [
             vote for vote in record.unconfirmed.values() if vote.origin and self._hearsay.may_pass_on(vote)
         ]

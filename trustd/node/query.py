@@ -13,8 +13,10 @@ from trustd.node.context import Context
 from trustd.node.credibility import Credibility
 from trustd.node.first_hand import FirstHand
 from trustd.node.hearsay import Delivery, Hearsay
+from trustd.node.rations import STEPS_PER_SUBJECT
 from trustd.node.tnl import Tnl
-from trustd.node.waiting import Allowance, together
+from trustd.node.trails import Trails
+from trustd.node.waiting import together
 from trustd.protocol import limits
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Query, Route
@@ -25,14 +27,15 @@ from trustd.trust.evidence import NEUTRAL
 
 MAX_FAN_OUT = 24
 MAX_SEEN = 2048
-MAX_TRAILS = 512
-MAX_TRAIL_TICKETS = 16_384
 MAX_PEERS_TALLIED = 1024
-VISITS_PER_SECOND = 512
-"""How much work the queries from one address block may cause elsewhere; past it, we answer alone."""
 _REMEMBERED_SHAPES = 32
 _PASSED_ON_WAIT = 0.8
 _SHORTEST_WAIT = 0.05
+
+
+def room_per_subject(subjects: int) -> int:
+    """How many tickets an answer about so many subjects holds on each."""
+    return min(limits.MAX_WITNESSES, limits.MAX_TICKETS // subjects)
 
 
 class Queries:
@@ -45,9 +48,7 @@ class Queries:
         self._credibility = credibility
         self._tnl = tnl
         self._seen: Lru[bytes, tuple[int, int]] = Lru(MAX_SEEN)
-        self._trails: dict[bytes, list[Delivery]] = {}
-        self._trail_tickets = 0
-        self._visits = Allowance(VISITS_PER_SECOND, 8 * limits.MAX_BUDGET)
+        self.trails = Trails()
         self.sent: deque[Query] = deque(maxlen=_REMEMBERED_SHAPES)
         """The latest queries that we sent, which challenges imitate."""
         self.cooperation: Lru[NodeId, tuple[float, float]] = Lru(MAX_PEERS_TALLIED)
@@ -78,11 +79,21 @@ class Queries:
             await self._hearsay.keep(delivery.tickets, delivery.relay, delivery.proof)
         return deliveries
 
-    async def send(self, peer: NodeId, query: Query, timeout: float) -> Delivery | None:
-        answer = await self._context.call(peer, query, Answer, timeout)
+    async def send(
+        self, peer: NodeId, query: Query, timeout: float, origin: str | None = None
+    ) -> Delivery | None:
+        """`origin` is the address block for which we relay, if we do."""
+        context = self._context
+        answer = await context.call(peer, query, Answer, timeout)
         attempts, answered = self.cooperation.get(peer, (0, 0))
         self.cooperation.put(peer, (attempts + 1, answered + (answer is not None)))
-        return None if answer is None else self._hearsay.receive(peer, query.id, query.subjects, answer)
+        if answer is None:
+            return None
+        if origin is not None and answer.tickets:
+            signatures = context.notary.count_unverified(answer.tickets)
+            if not context.rations.allows_checks(origin, peer, signatures):
+                return Delivery(peer)
+        return self._hearsay.receive(peer, query.id, query.subjects, answer)
 
     def new_id(self) -> bytes:
         query = self._context.rng.randbytes(QUERY_ID_BYTES)
@@ -94,10 +105,6 @@ class Queries:
         for peer, (attempts, answered) in list(self.cooperation.items()):
             self.cooperation[peer] = attempts / 2, answered / 2
 
-    def trail(self, query: bytes) -> Sequence[Delivery]:
-        """Who handed us what we relayed for that query, while we remember it."""
-        return self._trails.get(query, ())
-
     async def answer(self, peer: NodeId, query: Query) -> Answer:
         # A duplicate is dropped, unless it may travel further than the copy that came first.
         seen = self._seen.get(query.id)
@@ -106,9 +113,10 @@ class Queries:
         self._seen.put(query.id, (query.hops, query.budget))
 
         known: list[Ticket] = []
-        open_subjects = []
+        open_subjects, origin = [], self._context.network.origin(peer)
         for subject in dict.fromkeys(query.subjects):
             record = await self._context.store.read(subject)
+            self._context.rations.spend(origin, STEPS_PER_SUBJECT + len(record.unconfirmed))
             own = self._first_hand.ticket_for(peer, record.confirmed)
             if own is not None:
                 known.append(own)
@@ -137,12 +145,13 @@ class Queries:
     async def _relay(self, asker: NodeId, query: Query, subjects: Sequence[str]) -> list[list[Ticket]]:
         if not subjects or query.wait < _SHORTEST_WAIT:
             return []
-        budget = self._visits.take(self._context.network.origin(asker), query.budget)
-        onward = Query(query.id, tuple(subjects), query.route, query.hops - 1, budget, query.wait)
+        origin = self._context.network.origin(asker)
+        budget = self._context.rations.visits(origin, subjects, query.budget)
+        wait = min(query.wait, self._context.settings.query_timeout)
+        onward = Query(query.id, tuple(subjects), query.route, query.hops - 1, budget, wait)
         peers = [peer for peer in self._next_hops(query.route) if peer != asker]
-        deliveries = [delivery for delivery in await self._fan_out(onward, peers) if delivery.tickets]
-        if deliveries:
-            self._remember_trail(query.id, deliveries)
+        deliveries = [delivery for delivery in await self._fan_out(onward, peers, origin) if delivery.tickets]
+        self.trails.remember(query.id, deliveries)
         refuses = self._credibility.refuses
         return [
             [
@@ -153,13 +162,6 @@ class Queries:
             for delivery in deliveries
         ]
 
-    def _remember_trail(self, query: bytes, deliveries: list[Delivery]) -> None:
-        self._trails.setdefault(query, []).extend(deliveries)
-        self._trail_tickets += sum(len(delivery.tickets) for delivery in deliveries)
-        while len(self._trails) > MAX_TRAILS or self._trail_tickets > MAX_TRAIL_TICKETS:
-            oldest = self._trails.pop(next(iter(self._trails)))
-            self._trail_tickets -= sum(len(delivery.tickets) for delivery in oldest)
-
     def _next_hops(self, route: Route) -> Sequence[NodeId]:
         if route == "tnl":
             return self._tnl.active()[:MAX_FAN_OUT]
@@ -168,7 +170,9 @@ class Queries:
         peers = [peer for peer in self._context.network.neighbours() if not self._credibility.refuses(peer)]
         return self._context.rng.sample(peers, min(len(peers), MAX_FAN_OUT))
 
-    async def _fan_out(self, query: Query, peers: Sequence[NodeId]) -> list[Delivery]:
+    async def _fan_out(
+        self, query: Query, peers: Sequence[NodeId], origin: str | None = None
+    ) -> list[Delivery]:
         """`query.budget` and `query.wait` are ours to spend; each peer gets a share."""
         peers = peers[: query.budget]
         if not peers:
@@ -179,13 +183,14 @@ class Queries:
         ample = Query(query.id, query.subjects, query.route, query.hops, share + 1, wait) if spare else plain
         self.sent.append(plain)
         asked = [
-            self.send(peer, ample if rank < spare else plain, query.wait) for rank, peer in enumerate(peers)
+            self.send(peer, ample if rank < spare else plain, query.wait, origin)
+            for rank, peer in enumerate(peers)
         ]
         return [delivery for delivery in await together(asked) if delivery is not None]
 
     def _select(self, query: Query, sources: Sequence[Sequence[Ticket]]) -> list[Ticket]:
         """Each author's newest ticket, taking from the sources in turn so that none crowds out the rest."""
-        room = min(limits.MAX_WITNESSES, limits.MAX_TICKETS // len(query.subjects))
+        room = room_per_subject(len(query.subjects))
         taken: Counter[str] = Counter()
         chosen: dict[tuple[NodeId, str], Ticket] = {}
         for ticket in chain.from_iterable(zip_longest(*sources)):

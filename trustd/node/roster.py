@@ -9,12 +9,12 @@ from trustd.node.context import Context
 from trustd.node.overlay import REPLICAS
 from trustd.node.waiting import elapsed, together
 from trustd.protocol.errors import MalformedError
-from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Message, Refusal, Register, Roster
 from trustd.protocol.records import Membership, Signed
 from trustd.protocol.subjects import overlay_key
 
 MAX_CLUSTERS = 32
+MAX_CLUSTERS_PER_ORIGIN = 8
 MAX_MEMBERS = 128
 MAX_MEMBERS_PER_ORIGIN = 64
 
@@ -28,7 +28,7 @@ class _Lease(Struct, frozen=True):
 class Rosters:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._kept: Lru[str, dict[NodeId, _Lease]] = Lru(MAX_CLUSTERS)
+        self._kept: dict[str, dict[NodeId, _Lease]] = {}
 
     async def fetch(self, cluster: str, own: Signed | None = None) -> dict[NodeId, Membership]:
         """The members by the word of all the cluster's registrars, so that no one of them can hide any."""
@@ -60,13 +60,25 @@ class Rosters:
             if node_id(request.member.key) != peer or member.cluster != request.cluster:
                 return Refusal("invalid", "register only yourself, in the cluster that you name")
             origin = self._context.network.origin(peer)
+            if not leases and not self._has_room_for_cluster(origin, now):
+                return Refusal("busy", "this node keeps too many clusters")
             leases.pop(peer, None)
             alike = sum(lease.origin == origin for lease in leases.values())
             if len(leases) >= MAX_MEMBERS or alike >= MAX_MEMBERS_PER_ORIGIN:
                 return Refusal("busy", "the cluster is full")
             leases[peer] = _Lease(request.member, now + member.lease, origin)
-            self._kept.put(request.cluster, leases)
+            self._kept[request.cluster] = leases
         return Roster(tuple(lease.signed for lease in leases.values() if lease.ends > now))
+
+    def _has_room_for_cluster(self, origin: str, now: float) -> bool:
+        """Only a lapsed cluster makes way, or made-up names would push out the real ones."""
+        self._kept = {
+            name: leases
+            for name, leases in self._kept.items()
+            if any(each.ends > now for each in leases.values())
+        }
+        joined = sum(any(each.origin == origin for each in leases.values()) for leases in self._kept.values())
+        return len(self._kept) < MAX_CLUSTERS and joined < MAX_CLUSTERS_PER_ORIGIN
 
     async def _ask(self, registrar: NodeId, request: Register) -> Message | None:
         if registrar == self._context.id:

@@ -21,6 +21,8 @@ MAX_NAME = 64
 MERIT_VOTES = 2.5
 MERIT_CREDIBILITY = 0.75
 MERIT_WEIGHT = 0.5
+MAX_MERITED_PER_ORIGIN = 3
+"""Any key can earn merit by copying our tickets, so one address block gets only so many places."""
 DEMERIT_CREDIBILITY = 0.45
 
 
@@ -116,7 +118,13 @@ class Tnl:
             and len(self._friends) < MAX_FRIENDS
             and self._credibility.of(node) >= MERIT_CREDIBILITY
             and not self._credibility.refuses(node)
+            and not self._is_crowded(node)
         )
+
+    def _is_crowded(self, node: NodeId) -> bool:
+        origin_of = self._context.network.origin
+        merited = [origin_of(each) for each, friend in self._friends.items() if not friend.by_hand]
+        return merited.count(origin_of(node)) >= MAX_MERITED_PER_ORIGIN
 
     def _forget_order(self) -> None:
         self._active = None

@@ -53,9 +53,18 @@ class Allowance:
 
     def take(self, account: str, wanted: int = 1) -> int:
         """As much of `wanted` as the account has left."""
-        now = elapsed()
-        left, then = self._accounts.get(account, (self._burst, now))
-        left = min(self._burst, left + (now - then) * self._per_second)
-        granted = min(wanted, int(left))
+        left, now = self._balance(account)
+        granted = max(0, min(wanted, int(left)))
         self._accounts.put(account, (left - granted, now))
         return granted
+
+    def charge(self, account: str, amount: int) -> bool:
+        """Take it all, on credit if need be. False if the account is then in debt."""
+        left, now = self._balance(account)
+        self._accounts.put(account, (left - amount, now))
+        return left >= amount
+
+    def _balance(self, account: str) -> tuple[float, float]:
+        now = elapsed()
+        left, then = self._accounts.get(account, (self._burst, now))
+        return min(self._burst, left + (now - then) * self._per_second), now

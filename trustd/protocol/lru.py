@@ -1,6 +1,7 @@
 """The bounded map behind every cache."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import TypeVar
 
 Key = TypeVar("Key")
@@ -25,3 +26,24 @@ class Lru(OrderedDict[Key, Value]):
         if value is not None:
             self.move_to_end(key)
         return value
+
+
+class WeighedLru(Lru[Key, Value]):
+    """For entries whose size a peer chooses. Change it only through `put` and `discard`."""
+
+    def __init__(self, capacity: int, max_weight: int, weigh: Callable[[Key, Value], int]) -> None:
+        super().__init__(capacity)
+        self.weight = 0
+        self._max_weight = max_weight
+        self._weigh = weigh
+
+    def put(self, key: Key, value: Value) -> None:
+        self.discard(key)
+        self[key] = value
+        self.weight += self._weigh(key, value)
+        while len(self) > self.capacity or self.weight > self._max_weight:
+            self.discard(next(iter(self)))
+
+    def discard(self, key: Key) -> None:
+        if key in self:
+            self.weight -= self._weigh(key, self.pop(key))

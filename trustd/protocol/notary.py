@@ -8,12 +8,12 @@ import msgspec
 
 from trustd.crypto.identity import NodeId, Signer, node_id
 from trustd.protocol.errors import ForgedError, MalformedError
-from trustd.protocol.limits import MAX_TICKET_BYTES
-from trustd.protocol.lru import Lru
+from trustd.protocol.lru import Lru, WeighedLru
 from trustd.protocol.records import Body, Handover, Signed, Statement, Ticket
 from trustd.protocol.subjects import is_canonical
 
 MAX_REMEMBERED = 2048
+MAX_REMEMBERED_BYTES = 1024 * 1024
 
 BodyType = TypeVar("BodyType", bound=Body)
 Verified = Lru[Signed, Any]
@@ -53,7 +53,9 @@ class Notary:
         self.network = network
         self._signer = signer
         self._prefix = b"trustd\0" + network.encode() + b"\0"
-        self._verified: Verified = Lru(MAX_REMEMBERED) if verified is None else verified
+        if verified is None:
+            verified = WeighedLru(MAX_REMEMBERED, MAX_REMEMBERED_BYTES, lambda signed, _: len(signed.body))
+        self._verified = verified
 
     def sign(self, body: Body) -> Signed:
         return self.sign_bytes(body.KIND, encode_body(body))
@@ -79,8 +81,6 @@ class Notary:
         ticket = self._verified.recall(signed)
         if isinstance(ticket, Ticket):
             return ticket
-        if len(signed.body) > MAX_TICKET_BYTES:
-            raise MalformedError(f"a ticket is longer than {MAX_TICKET_BYTES} bytes")
         self._check(Statement, signed)
         ticket = read_ticket(signed)
         if not is_canonical(ticket.subject):
@@ -88,10 +88,16 @@ class Notary:
         self._verified.put(signed, ticket)
         return ticket
 
+    def count_unverified(self, records: Iterable[Signed]) -> int:
+        """How many signatures it would take to open these."""
+        return sum(signed not in self._verified for signed in records)
+
     def prove(self, asker: NodeId, query: bytes, now: float, digests: Iterable[bytes]) -> Signed:
         return self.sign(Handover(asker, query, now, b"".join(digests)))
 
     def _check(self, kind: type[Body], signed: Signed) -> None:
+        if len(signed.body) > kind.MAX_BYTES:
+            raise MalformedError(f"a {kind.KIND.decode()} is longer than {kind.MAX_BYTES} bytes")
         data = self._prefix + kind.KIND + b"\0" + signed.body
         if not self._signer.verify(signed.key, data, signed.signature):
             raise ForgedError(f"a {kind.KIND.decode()} record is not signed by its author")

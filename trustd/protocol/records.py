@@ -11,7 +11,7 @@ from typing import Annotated, ClassVar
 from msgspec import Meta, Struct
 
 from trustd.crypto.identity import KEY_BYTES, SIGNATURE_BYTES, NodeId
-from trustd.protocol.limits import MAX_RECORD_BYTES, MAX_SUBJECT_BYTES, MAX_TICKETS
+from trustd.protocol.limits import MAX_RECORD_BYTES, MAX_SUBJECT_BYTES, MAX_TICKET_BYTES, MAX_TICKETS
 from trustd.trust.evidence import Summary, Timestamp, Unit
 
 DIGEST_BYTES = 16
@@ -42,12 +42,15 @@ class Body(Struct, frozen=True, array_like=True):
     """What a record says."""
 
     KIND: ClassVar[bytes]
+    MAX_BYTES: ClassVar[int] = MAX_RECORD_BYTES
+    """Appended fields are ignored but kept and passed on, so they too have a bound."""
 
 
 class Statement(Body, frozen=True):
     """The body of a ticket."""
 
     KIND = b"ticket"
+    MAX_BYTES = MAX_TICKET_BYTES
 
     subject: Subject
     sequence: SequenceNumber
@@ -75,6 +78,7 @@ class Handover(Body, frozen=True):
     """The body of a proof: its signer handed these tickets to that asker for that query."""
 
     KIND = b"proof"
+    MAX_BYTES = MAX_TICKETS * DIGEST_BYTES + 512
 
     asker: NodeId
     query: QueryId
@@ -100,6 +104,7 @@ class Membership(Body, frozen=True):
     """Its signer belongs to a cluster for the next `lease` seconds; 0 leaves it."""
 
     KIND = b"membership"
+    MAX_BYTES = 512
 
     cluster: Annotated[str, Meta(min_length=1, max_length=64)]
     sequence: SequenceNumber

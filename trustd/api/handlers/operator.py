@@ -11,6 +11,7 @@ from trustd.node.rules import canonical_target
 from trustd.node.runtime import Runtime
 from trustd.node.waiting import elapsed
 from trustd.protocol.errors import InvalidInputError
+from trustd.store.errors import StoreError
 from trustd.store.interface import MAX_EVENTS
 from trustd.store.rows import Token
 
@@ -101,7 +102,11 @@ async def add_token(runtime: Runtime, request: requests.NewToken) -> replies.Tok
         raise InvalidInputError(f"there are {MAX_TOKENS} tokens already; revoke one")
     token, now = new_token(), runtime.node.context.now()
     stored[request.name] = Token(fingerprint(token), now)
-    await runtime.store.sync()
+    try:
+        await runtime.store.sync()
+    except StoreError:
+        stored.pop(request.name, None)  # Nobody has seen it, and it would hold its name.
+        raise
     return replies.Token(request.name, now, token)
 
 

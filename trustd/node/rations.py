@@ -1,0 +1,52 @@
+"""How much work the requests of one address block may cause. Keys cost nothing, so none has its own."""
+
+from collections.abc import Sequence
+
+from trustd.crypto.identity import NodeId
+from trustd.net.desk import UNIT_BYTES
+from trustd.net.interface import Network
+from trustd.node.waiting import Allowance
+from trustd.protocol.limits import MAX_BUDGET
+
+STEPS_PER_SECOND, STEPS_BURST = 20_000, 100_000
+"""A step is about the work of reading one vote from the disk."""
+STEPS_PER_SUBJECT = 2
+STEPS_PER_SIGNATURE = 4
+VISITS_PER_SECOND, VISITS_BURST = 512, 8 * MAX_BUDGET
+RELAYED_UNITS_PER_SECOND, RELAYED_UNITS_BURST = 100, 500
+"""Well below what our peers take from us, or an asker could have them refuse us."""
+CHECKS_PER_SECOND, CHECKS_BURST = 1000, 4096
+FEEDBACK_PER_SECOND, FEEDBACK_BURST = 0.1, 256
+
+
+class BusyError(Exception):
+    """The node has too much work waiting; nothing was done."""
+
+
+class Rations:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._steps = Allowance(STEPS_PER_SECOND, STEPS_BURST)
+        self._visits = Allowance(VISITS_PER_SECOND, VISITS_BURST)
+        self._relayed = Allowance(RELAYED_UNITS_PER_SECOND, RELAYED_UNITS_BURST)
+        self._checks = Allowance(CHECKS_PER_SECOND, CHECKS_BURST)
+        self._feedback = Allowance(FEEDBACK_PER_SECOND, FEEDBACK_BURST)
+
+    def spend(self, origin: str, steps: int) -> None:
+        """Count work whose size shows only once it is done. Raises BusyError while the block is in debt."""
+        if not self._steps.charge(origin, steps):
+            raise BusyError("your address has caused too much work")
+
+    def visits(self, origin: str, subjects: Sequence[str], budget: int) -> int:
+        """How many nodes a query may visit beyond us; with none, we answer alone."""
+        units = 1 + len("".join(subjects).encode()) // UNIT_BYTES
+        return self._visits.take(origin, budget) if self._relayed.take(origin, units) == units else 0
+
+    def allows_checks(self, origin: str, replier: NodeId, signatures: int) -> bool:
+        """For the reply to a relayed query. By pair, so neither end can use up an honest node's share."""
+        if not signatures:
+            return True
+        return self._checks.take(f"{origin} {self._network.origin(replier)}", signatures) == signatures
+
+    def allows_feedback(self, sender: NodeId) -> bool:
+        return bool(self._feedback.take(self._network.origin(sender)))
