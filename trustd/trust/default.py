@@ -136,9 +136,10 @@ def _hearsay_reasons(
     praise = [weight for stance, weight in used if stance > 0]
     complaints = [weight for stance, weight in used if stance < 0]
     vouched = sum(each.voice is not None for each in evidence.opinions)
+    total = sum(weight for _, weight in used)
     reasons = [
-        f"witnesses: {len(praise)} for, weighing {sum(praise):.3f}; "
-        f"{len(complaints)} against, weighing {sum(complaints):.3f}",
+        f"witnesses: {len(praise)} for, with {sum(praise) / total:.0%} of their weight; "
+        f"{len(complaints)} against, with {sum(complaints) / total:.0%}",
         f"trust paths lead to {vouched} of {len(weights)} and carry {vouched_share:.0%} of the voice"
         if vouched
         else "no trust path leads to any of them, and strangers share one small voice",
