@@ -91,6 +91,23 @@ async def test_dear_requests_are_refused_in_time_and_only_to_their_sender(sim, k
     assert await is_served(greedy)
 
 
+@pytest.mark.parametrize("kind", ["queries", "publishes"])
+@simulated
+async def test_a_small_query_overtakes_large_requests(sim, kind):
+    node, greedy, honest = sim.add_many(3, min_links=0)
+    large = [
+        asyncio.ensure_future(
+            node.handle(greedy.id, query(sim, SUBJECTS))
+            if kind == "queries"
+            else publish(sim, node, greedy.context.notary, SUBJECTS, 1)
+        )
+        for _ in range(8)
+    ]
+    assert await asyncio.ensure_future(node.handle(honest.id, query(sim))) == Answer()
+    assert not any(each.done() for each in large)
+    assert not any(isinstance(reply, Refusal) for reply in await asyncio.gather(*large))
+
+
 @simulated
 async def test_a_padded_proof_is_not_kept(sim):
     asker, relay = sim.add_many(2, min_links=0)

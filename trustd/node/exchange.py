@@ -81,6 +81,7 @@ class Exchanges:
         # A cursor beyond our revision means that we were restored from a backup.
         cursor = request.cursor if request.cursor <= store.revision else 0
         page = await store.experiences(cursor, PAGE) if cursor < store.revision else []
+        await self._context.rations.wait_turn(len(page))
         steps = STEPS_PER_SIGNATURE * len(page) + len(request.wanted)
         self._context.rations.spend(self._context.network.origin(peer), steps)
         tickets = tuple(

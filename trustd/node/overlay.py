@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.hearsay import Hearsay
-from trustd.node.rations import STEPS_PER_SUBJECT
+from trustd.node.rations import ITEMS_PER_TURN, STEPS_PER_SUBJECT
 from trustd.node.vouches import Vouches
 from trustd.node.waiting import Allowance, elapsed, together
 from trustd.protocol.limits import MAX_WITNESSES, TICKET_LIFETIME
@@ -60,15 +60,18 @@ class Overlay:
             return Refusal("unsupported", "this node stores nothing for others")
         origin = self._context.network.origin(peer)
         granted = self._quota.take(origin, len(request.tickets))
-        tickets = self._hearsay.open_own(peer, request.tickets[:granted])
         oldest = self._context.now() - TICKET_LIFETIME
-        await self._hearsay.keep(
-            [each for each in tickets if each.public and each.issued > oldest], origin=origin
-        )
-        if tickets:  # An author takes our word that they are kept, and does not send them again for days.
+        for start in range(0, granted, ITEMS_PER_TURN):
+            await self._context.rations.wait_turn(granted)
+            records = request.tickets[start : min(granted, start + ITEMS_PER_TURN)]
+            tickets = self._hearsay.open_own(peer, records)
+            await self._hearsay.keep(
+                [each for each in tickets if each.public and each.issued > oldest], origin=origin
+            )
+            if len(tickets) < len(records):
+                return Refusal("invalid", "publish only your own signed tickets")
+        if granted:  # An author takes our word that they are kept, and does not send them again for days.
             await self._context.store.sync()
-        if len(tickets) < granted:
-            return Refusal("invalid", "publish only your own signed tickets")
         return (
             Done() if granted == len(request.tickets) else Refusal("busy", "your address has used its quota")
         )

@@ -13,7 +13,7 @@ from trustd.node.context import Context
 from trustd.node.credibility import Credibility
 from trustd.node.first_hand import FirstHand
 from trustd.node.hearsay import Delivery, Hearsay
-from trustd.node.rations import STEPS_PER_SUBJECT
+from trustd.node.rations import ITEMS_PER_TURN, STEPS_PER_SUBJECT
 from trustd.node.tnl import Tnl
 from trustd.node.trails import Trails
 from trustd.node.waiting import together
@@ -114,7 +114,9 @@ class Queries:
 
         known: list[Ticket] = []
         open_subjects, origin = [], self._context.network.origin(peer)
-        for subject in dict.fromkeys(query.subjects):
+        for done, subject in enumerate(dict.fromkeys(query.subjects)):
+            if done % ITEMS_PER_TURN == 0:
+                await self._context.rations.wait_turn(len(query.subjects))
             record = await self._context.store.read(subject)
             self._context.rations.spend(origin, STEPS_PER_SUBJECT + len(record.unconfirmed))
             own = self._first_hand.ticket_for(peer, record.confirmed)

@@ -1,5 +1,6 @@
 """How much work the requests of one address block may cause. Keys cost nothing, so none has its own."""
 
+import asyncio
 from collections.abc import Sequence
 
 from trustd.crypto.identity import NodeId
@@ -17,6 +18,9 @@ RELAYED_UNITS_PER_SECOND, RELAYED_UNITS_BURST = 100, 500
 """Well below what our peers take from us, or an asker could have them refuse us."""
 CHECKS_PER_SECOND, CHECKS_BURST = 1000, 4096
 FEEDBACK_PER_SECOND, FEEDBACK_BURST = 0.1, 256
+SMALL_REQUEST = 4
+ITEMS_PER_TURN = 16
+"""Subjects or tickets, each of which may cost a signature."""
 
 
 class BusyError(Exception):
@@ -26,11 +30,18 @@ class BusyError(Exception):
 class Rations:
     def __init__(self, network: Network) -> None:
         self._network = network
+        self._turn = asyncio.Lock()
         self._steps = Allowance(STEPS_PER_SECOND, STEPS_BURST)
         self._visits = Allowance(VISITS_PER_SECOND, VISITS_BURST)
         self._relayed = Allowance(RELAYED_UNITS_PER_SECOND, RELAYED_UNITS_BURST)
         self._checks = Allowance(CHECKS_PER_SECOND, CHECKS_BURST)
         self._feedback = Allowance(FEEDBACK_PER_SECOND, FEEDBACK_BURST)
+
+    async def wait_turn(self, items: int) -> None:
+        """Large requests go on one at a time, a pass of the event loop apart. Small ones never wait."""
+        if items > SMALL_REQUEST:
+            async with self._turn:
+                await asyncio.sleep(0)
 
     def spend(self, origin: str, steps: int) -> None:
         """Count work whose size shows only once it is done. Raises BusyError while the block is in debt."""
