@@ -6,6 +6,8 @@ Of interest is what was asked about or observed here, and any address of which a
 import asyncio
 from itertools import islice
 
+from msgspec.structs import replace
+
 from trustd.node.context import Context
 from trustd.node.reports import Question
 from trustd.node.scoring import Scoring
@@ -48,10 +50,14 @@ class Watch:
         ):
             self.follow(ticket.subject)
 
+    def rule_lifted(self) -> None:
+        for subject in [subject for subject, watched in self._verdicts.items() if watched.ruled]:
+            self._mark(subject)
+
     def forget(self, subject: str) -> None:
         """Erase a score's history, which tells of the observations behind it."""
         if (old := self._verdicts.get(subject)) is not None:
-            self._verdicts[subject] = Watched(old.verdict, old.score, old.confidence)
+            self._verdicts[subject] = replace(old, history=())
 
     async def run(self) -> None:
         while self._context.settings.watch:
@@ -93,13 +99,19 @@ class Watch:
         moved = (
             old is None or old.verdict != report.verdict or abs(old.score - report.score) >= NOTABLE_CHANGE
         )
-        if old is not None and not moved and abs(old.confidence - report.confidence) < NOTABLE_CHANGE:
+        ruled = report.rule is not None
+        if (
+            old is not None
+            and not moved
+            and old.ruled == ruled
+            and abs(old.confidence - report.confidence) < NOTABLE_CHANGE
+        ):
             return
         history = old.history if old else ()
         if moved:
             history = (*history, (self._context.now(), report.score))[-MAX_HISTORY:]
         self._verdicts.pop(subject, None)  # The table is in order of last change.
-        self._verdicts[subject] = Watched(report.verdict, report.score, report.confidence, history)
+        self._verdicts[subject] = Watched(report.verdict, report.score, report.confidence, history, ruled)
         previous = old.verdict if old else "unknown"
         if report.verdict != previous:
             self._context.events.emit(

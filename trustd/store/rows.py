@@ -78,6 +78,8 @@ class Watched(Struct, frozen=True):
     score: float
     confidence: float
     history: tuple[tuple[float, float], ...] = ()
+    ruled: bool = False
+    """The verdict is the operator's, and ends with its rule."""
 
 
 class Rule(Struct, frozen=True):
