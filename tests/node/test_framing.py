@@ -78,3 +78,17 @@ async def test_feedback_counts_again_once_a_clock_that_ran_ahead_is_set_right(si
     sender = sim.add(min_links=0)
     await dispute(sim, judge, sender, SUBJECTS[0], ticket(sim, sender.context.notary, SUBJECTS[0], 0))
     assert await events(judge, "false-feedback")
+
+
+@simulated
+async def test_false_votes_that_came_through_a_relay_get_neither_end_refused(sim):
+    asker, relay, author = sim.add_many(3, min_links=0)
+    for number in range(40):
+        subject = f"service:{number}"
+        await sim.observe(author, subject, 0)
+        ticket = author.first_hand.ticket((await author.context.store.read(subject)).confirmed)
+        await asker.hearsay.keep([ticket], relay.id)
+        await sim.observe(asker, subject, 1)
+    for victim in (author, relay):
+        assert asker.credibility.of(victim.id) < 0.4
+        assert not asker.credibility.refuses(victim.id)

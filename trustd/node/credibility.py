@@ -79,6 +79,14 @@ class Credibility:
                 ticket=(about.digest if isinstance(about, Ticket) else about.digest()).hex(),
             )
 
+    def note_short_of_refusal(
+        self, node: NodeId, deed: frep.Deed, about: Ticket, amount: float = 1.0
+    ) -> None:
+        """For evidence that another node chose for us. It may cost weight, but never tips the balance."""
+        after = self.conduct(node).after(deed, self._context.now(), amount)
+        if frep.credibility(after) >= frep.REFUSAL_THRESHOLD or self.refuses(node):
+            self.note(node, deed, about, amount)
+
     def punish_forgery(self, relay: NodeId, forged: Signed, proof: Signed) -> None:
         """An honest relay checks every signature, so whoever hands over a forgery made it or knew."""
         self._context.events.emit(

@@ -134,10 +134,13 @@ class Hearsay:
         for vote, true in outcomes:
             ticket, relay = vote.ticket, vote.relay
             self._context.store.hold(replace(vote, judged=True))
-            self._credibility.note(ticket.author, "true_authored" if true else "false_authored", ticket)
+            # A relay can pick out an honest author's slips, and liars can speak through an honest relay.
+            picked = relay not in (None, ticket.author) and not true
+            note = self._credibility.note_short_of_refusal if picked else self._credibility.note
+            note(ticket.author, "true_authored" if true else "false_authored", ticket)
             if relay is not None and relay != ticket.author:
                 share = (1.0 if true else RELAY_BLAME) / handed_over[relay]
-                self._credibility.note(relay, "true_relayed" if true else "false_relayed", ticket, share)
+                note(relay, "true_relayed" if true else "false_relayed", ticket, share)
         return [vote for vote, true in outcomes if not true]
 
     def may_pass_on(self, vote: Vote) -> bool:
