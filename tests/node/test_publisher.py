@@ -1,6 +1,7 @@
-from tests.node.scenarios import heard_from, simulated
+from tests.node.scenarios import heard_from, overheard, simulated
 from trustd.node.node import Node
 from trustd.protocol.messages import Publish, Refusal
+from trustd.trust.evidence import DAY
 
 
 @simulated
@@ -18,6 +19,27 @@ async def test_a_ticket_that_no_holder_takes_stays_in_the_backlog_until_one_does
     await sim.rounds(2)
     assert witness.publisher.backlog == 1
     Overloaded.busy = False
-    await sim.sleep(90)
+    await sim.rounds(4)
     assert witness.publisher.backlog == 0
     assert heard_from(await sim.ask(asker, "service:x", via="overlay")) == {witness.id}
+
+
+@simulated
+async def test_holders_that_always_refuse_are_tried_less_and_less(sim):
+    witness, holder = sim.add_many(2)
+    await holder.rules.put(f"node:{witness.id}", "block", "", None)
+    sent = overheard(sim, Publish)
+    await sim.observe(witness, "service:x", 0)
+    await sim.sleep(DAY / 2)
+    assert 4 < len(sent) < 20
+
+
+@simulated
+async def test_a_ticket_signed_while_the_clock_ran_ahead_holds_up_no_renewal(sim):
+    sim.add_many(8, upkeep_interval=DAY)
+    witness = sim.add(clock_offset=300 * DAY, upkeep_interval=DAY)
+    await sim.observe(witness, "service:first", 0)
+    witness = await sim.restart(witness, clock_offset=0.0)
+    await sim.observe(witness, "service:x", 0)
+    await sim.sleep(45 * DAY)
+    assert heard_from(await sim.ask(sim.add(profile="edge"), "service:x", via="overlay")) == {witness.id}

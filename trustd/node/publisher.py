@@ -8,13 +8,13 @@ from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.first_hand import FirstHand, statement_of
 from trustd.node.overlay import REPLICAS, Overlay
-from trustd.node.waiting import Alarm, Allowance, together
+from trustd.node.waiting import Alarm, elapsed, together
 from trustd.protocol.messages import Done, Publish
 from trustd.protocol.records import Signed, Ticket
 from trustd.protocol.subjects import overlay_key
 from trustd.store.errors import StoreError
 from trustd.store.rows import Experience
-from trustd.trust.evidence import DAY
+from trustd.trust.evidence import DAY, HOUR
 
 PAGE = 128
 RENEW_AFTER = {"standard": 3 * DAY, "edge": 20 * DAY}
@@ -24,7 +24,6 @@ _FIRST_PAUSE = 1.0
 _LONGEST_RETRY = 15.0
 _MAX_ATTEMPTS = 4
 MAX_SET_ASIDE = 4096
-_SET_ASIDE_FOR = 60.0
 
 _PUBLISHED = "published-revision"
 _PUBLISHED_AMONG = "published-among"
@@ -42,8 +41,9 @@ class Publisher:
         self._alarm = Alarm()
         self._attempts = 0
         self._set_aside: dict[str, None] = {}
-        """Subjects whose tickets no holder would take. Those lost to a restart wait for their renewal."""
-        self._retries = Allowance(1 / _SET_ASIDE_FOR, 1)
+        """Subjects whose tickets no holder would take. Past its bound or a restart, they wait for renewal."""
+        self._retry_at = 0.0
+        self._retry_pause = _LONGEST_RETRY
 
     @property
     def backlog(self) -> int:
@@ -67,7 +67,7 @@ class Publisher:
             while self._untried() and await self._publish_page():
                 pass
             await self._retry_set_aside()
-            await self._alarm.wait(min(pause, _LONGEST_RETRY) if self.backlog else pause)
+            await self._alarm.wait(min(pause, _LONGEST_RETRY) if self._untried() else pause)
             pause = min(2 * pause, self._context.settings.upkeep_interval)
 
     async def _publish_page(self) -> bool:
@@ -79,22 +79,23 @@ class Publisher:
         self._attempts += 1
         if untaken and (self._attempts < _MAX_ATTEMPTS or not self._context.network.neighbours()):
             return False
-        if len(self._set_aside) + len(untaken) > MAX_SET_ASIDE:
-            return False
         # Holders that keep refusing one ticket must not hold up all the others.
-        self._set_aside.update(dict.fromkeys(untaken))
+        self._set_aside.update(dict.fromkeys(untaken[: MAX_SET_ASIDE - len(self._set_aside)]))
         self._attempts = 0
         self._state[_PUBLISHED] = str(page[-1].revision if page else self._context.store.revision)
         return True
 
     async def _retry_set_aside(self) -> None:
         subjects = list(self._set_aside)[:PAGE]
-        if not subjects or not self._context.network.neighbours() or not self._retries.take(""):
+        if not subjects or not self._context.network.neighbours() or elapsed() < self._retry_at:
             return
         untaken = await self._publish([(await self._context.store.read(each)).confirmed for each in subjects])
         for subject in subjects:
             del self._set_aside[subject]
         self._set_aside.update(dict.fromkeys(untaken))
+        fruitless = len(untaken) == len(subjects)
+        self._retry_pause = min(2 * self._retry_pause, DAY) if fruitless else _LONGEST_RETRY
+        self._retry_at = elapsed() + self._retry_pause
 
     async def _publish(self, experiences: Sequence[Experience | None]) -> list[str]:
         """Returns the subjects whose tickets no holder took."""
@@ -133,13 +134,15 @@ class Publisher:
     async def _renew(self) -> None:
         """Revisions are in order of signing, so the tickets due lie just past the last one renewed."""
         context = self._context
-        due = context.now() - RENEW_AFTER[context.settings.profile]
+        now = context.now()
+        due = now - RENEW_AFTER[context.settings.profile]
         while page := await context.store.experiences(self._number(_RENEWED), PAGE):
             stale, subjects, reached = self._number(_STALE_UP_TO), [], 0
             for experience in page:
                 said = statement_of(experience)
                 if said is not None and said.summary is not None:
-                    if said.issued > due and experience.revision > stale:
+                    # One signed while the clock ran ahead is due too, or it would hold up all after it.
+                    if due < said.issued <= now + HOUR and experience.revision > stale:
                         break
                     subjects.append(experience.subject)
                 reached = experience.revision

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from random import Random
 
 from trustd.crypto.identity import NodeId
-from trustd.node.context import Context
+from trustd.node.context import BusyError, Context
 from trustd.node.settings import RingMethod
 from trustd.node.vouches import Vouches
 from trustd.node.waiting import Alarm, elapsed
@@ -18,6 +18,7 @@ from trustd.trust.fcadm import Judgment, Ring, find_rings, find_rings_as_publish
 
 MAX_TICKETS_SCANNED = {"standard": 20_000, "edge": 4_000}
 MAX_OWN_SCANNED = 5_000
+MAX_WAITING_SCANS = 4
 SHORTEST_REST = 5.0
 REST_PER_SECOND_OF_WORK = 100
 
@@ -32,6 +33,7 @@ class Rings:
         self._vouches = vouches
         self._alarm = Alarm()
         self._lock = asyncio.Lock()
+        self._waiting = 0
         self._stopped = threading.Event()
         self.found: Sequence[Ring] = ()
         self.members: frozenset[NodeId] = frozenset()
@@ -58,6 +60,15 @@ class Rings:
         self._adopt(await self.find(self._context.settings.ring_method))
 
     async def find(self, method: RingMethod) -> list[Ring]:
+        if self._waiting >= MAX_WAITING_SCANS:
+            raise BusyError("too many scans for rings are waiting")
+        self._waiting += 1
+        try:
+            return await self._find(method)
+        finally:
+            self._waiting -= 1
+
+    async def _find(self, method: RingMethod) -> list[Ring]:
         async with self._lock:
             context, store = self._context, self._context.store
             votes = await store.newest_votes(MAX_TICKETS_SCANNED[context.settings.profile])
