@@ -143,6 +143,15 @@ async def test_the_narrowest_rule_outranks_everything(http):
     ] == "010.000.000.007 - 010.000.000.007 , 000 , trustd blocked a b c"
 
 
+async def test_lifting_a_range_at_once_frees_all_in_it_but_the_distrusted(http):
+    await observe(http, {"subject": "ip:10.0.0.6", "value": 0})
+    await http.post("/v1/rules", json={"target": "10.0.0.0/24", "action": "block"})
+    await http.post("/v1/trust", json={"subjects": [f"ip:10.0.0.{host}" for host in range(200)]})
+    assert await blocklist(http, "cidr") == ["10.0.0.0/24"]
+    await http.delete("/v1/rules?target=10.0.0.0/24")
+    assert await blocklist(http, "cidr") == ["10.0.0.6/32"]
+
+
 async def test_a_rule_expires(http):
     rule = {"target": "ip:192.0.2.1", "action": "block", "expires": time.time() + 1.5}
     assert (await http.post("/v1/rules", json=rule)).status == 201

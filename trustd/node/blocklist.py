@@ -39,6 +39,7 @@ def blocked_ranges(
         _span(subject, f"distrusted score {watched.score:.2f}")
         for subject, watched in verdicts.items()
         if watched.verdict == "distrust"
+        and not watched.ruled
         and watched.confidence >= min_confidence
         and subject.startswith("ip:")
     ]

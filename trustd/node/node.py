@@ -77,6 +77,7 @@ class Node:
 
         tnl.on_change.append(lambda _: vouches.tnl_changed())
         hearsay.on_ticket.append(self.watch.consider)
+        rules.on_lifted.append(self.watch.rule_lifted)
         self.asking.on_answer.append(self.watch.follow)
         context.changes.on_subject.append(lambda _: self.rings.wake())
 

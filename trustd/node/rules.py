@@ -1,6 +1,6 @@
 """The operator's allows and blocks, which outrank every opinion."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import Literal
 
@@ -41,6 +41,7 @@ class Rules:
         self._rules = context.tables.rules
         self._alarm = Alarm()
         self._prefix_lengths = self._lengths_in_use()
+        self.on_lifted: list[Callable[[], None]] = []
 
     async def put(
         self, target: str, action: Literal["allow", "block"], reason: str, expires: float | None
@@ -112,4 +113,7 @@ class Rules:
         if not (target.startswith("ip:") and "/" in target):
             self._context.changes.subject(target)
         self._context.changes.everything()
+        if target not in self._rules:
+            for listener in self.on_lifted:
+                listener()
         self._alarm.ring()
