@@ -5,7 +5,7 @@ from trustd.trust.evidence import DAY
 
 
 @simulated
-async def test_a_ticket_that_no_holder_takes_stays_in_the_backlog_until_one_does(sim):
+async def test_a_ticket_that_no_holder_takes_is_shown_as_unplaced_until_one_does(sim):
     class Overloaded(Node):
         busy = True
 
@@ -17,10 +17,10 @@ async def test_a_ticket_that_no_holder_takes_stays_in_the_backlog_until_one_does
     witness = sim.add()
     await sim.observe(witness, "service:x", 0)
     await sim.rounds(2)
-    assert witness.publisher.backlog == 1
+    assert witness.publisher.unplaced == 1
     Overloaded.busy = False
     await sim.rounds(4)
-    assert witness.publisher.backlog == 0
+    assert witness.publisher.unplaced == 0
     assert heard_from(await sim.ask(asker, "service:x", via="overlay")) == {witness.id}
 
 

@@ -67,6 +67,8 @@ class Status(Struct, frozen=True):
     subjects: int
     tickets: int
     unpublished: int
+    unplaced: int
+    """Own tickets that no holder would take."""
     rings: int
     cluster: str | None
     storage_trouble: str | None

@@ -30,7 +30,8 @@ def status(client: Client, as_json: bool) -> None:
         "state": "online" if found.online else "offline; `trustd doctor` says why",
         "peers": f"{found.peers} known, {found.net.links} linked, {found.tnl} in the TNL",
         "observations": f"{found.observations} of {found.subjects} subjects, shared with {found.share}",
-        "tickets": f"{found.tickets} held, {found.unpublished} of our own to publish",
+        "tickets": f"{found.tickets} held, {found.unpublished} of our own to publish"
+        + (f", {found.unplaced} that no holder would take" if found.unplaced else ""),
         "cluster": found.cluster,
         "storage": found.storage_trouble,
         "version": f"{found.version}, {found.profile} profile, up {found.uptime:.0f} s",

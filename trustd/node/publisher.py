@@ -48,11 +48,13 @@ class Publisher:
     @property
     def backlog(self) -> int:
         """At most this many tickets wait to be published."""
-        return self._untried() + len(self._set_aside)
-
-    def _untried(self) -> int:
         sharing = self._context.settings.share == "everyone"
         return max(0, self._context.store.revision - self._number(_PUBLISHED)) if sharing else 0
+
+    @property
+    def unplaced(self) -> int:
+        """The tickets that no holder would take, which are tried again now and then."""
+        return len(self._set_aside)
 
     def wake(self) -> None:
         self._alarm.ring()
@@ -64,10 +66,10 @@ class Publisher:
             self._start_over_if_network_grew()
             with suppress(StoreError):  # With a full disk, renewal waits for the next pass.
                 await self._renew()
-            while self._untried() and await self._publish_page():
+            while self.backlog and await self._publish_page():
                 pass
             await self._retry_set_aside()
-            await self._alarm.wait(min(pause, _LONGEST_RETRY) if self._untried() else pause)
+            await self._alarm.wait(min(pause, _LONGEST_RETRY) if self.backlog else pause)
             pause = min(2 * pause, self._context.settings.upkeep_interval)
 
     async def _publish_page(self) -> bool:

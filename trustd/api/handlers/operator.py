@@ -37,6 +37,7 @@ async def status(runtime: Runtime, _: requests.Nothing) -> replies.Status:
         subjects=totals.subjects,
         tickets=totals.tickets,
         unpublished=node.publisher.backlog,
+        unplaced=node.publisher.unplaced,
         rings=len(node.rings.found),
         cluster=node.clusters.name,
         storage_trouble=runtime.store.trouble,
