@@ -48,7 +48,8 @@ def record(opinion: Opinion) -> float:
     agreed = opinion.agreed
     honesty = (1 + agreed) / (1 + agreed + DISAGREEMENT_COST * opinion.disagreed)
     proven = 1 + (MAX_RECORD - 1) * agreed / (agreed + HALF_PROVEN)
-    return honesty * honesty * proven * (RING_SHARE if opinion.in_ring else 1.0)
+    # Steep, because a friend who lies now and then must sink below an untried stranger.
+    return honesty**4 * proven * (RING_SHARE if opinion.in_ring else 1.0)
 
 
 def by_paths(opinions: Sequence[Opinion], records: Sequence[float], fresh: Sequence[float]) -> list[float]:
