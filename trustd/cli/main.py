@@ -1,5 +1,7 @@
 """The `trustd` command. A command's module loads only when it runs, which keeps the daemon small."""
 
+import sys
+from difflib import get_close_matches
 from importlib import import_module
 
 import click
@@ -40,6 +42,22 @@ class _LazyGroup(click.Group):
             return None
         members = vars(import_module(f"trustd.cli.{_MODULE_OF[cmd_name]}")).values()
         return next(each for each in members if isinstance(each, click.Command) and each.name == cmd_name)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        # click suggests only from the commands that are loaded, and here none is.
+        name = args[0]
+        if name not in _MODULE_OF and not ctx.resilient_parsing:
+            for meant in get_close_matches(name, _MODULE_OF, n=1):
+                ctx.fail(f"No such command {name!r}. Did you mean {meant!r}?")
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Wrap each summary, where click would cut it short."""
+        commands = filter(None, (self.get_command(ctx, name) for name in _MODULE_OF))
+        with formatter.section("Commands"):
+            formatter.write_dl([(str(each.name), each.get_short_help_str(sys.maxsize)) for each in commands])
 
 
 @click.group("trustd", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
