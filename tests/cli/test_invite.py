@@ -44,7 +44,8 @@ def test_invite_prints_one_string_and_warns_apart_from_it(host):
 
 
 def test_a_node_that_never_ran_joins(host, launch, tmp_path):
-    assert "trustd run" in join(tmp_path / "new", host.invitation, "--name", "ana")
+    advice = join(tmp_path / "new", host.invitation, "--name", "ana")
+    assert f"`trustd run --home {tmp_path / 'new'}`" in advice
     node = launch("new").ready()
     wait_until(lambda: node.status().online)
     assert node.status().network == "club" and friends(node) == {host.id: "ana"}

@@ -1,6 +1,7 @@
 """`trustd invite` and `trustd join`."""
 
 import os
+import shlex
 
 import click
 
@@ -17,7 +18,7 @@ from trustd.store.home import Home
 _WHAT_NEXT = {
     "linked": "The two nodes are linked.",
     "unreachable": "The daemon dials that address again whenever it starts.",
-    "needs-start": "Start the node with `trustd run`.",
+    "needs-start": "Start the node with `trustd run --home {home}`.",
     "needs-restart": "Restart the daemon to enter that network.",
 }
 
@@ -58,6 +59,7 @@ def join(home: Home, text: str, name: str, as_json: bool) -> None:
     saved = (
         f"Saved the network {joined.network} and its address, and put {who(joined.node, name)} in the TNL."
     )
-    print_result(joined, as_json, f"{saved} {_WHAT_NEXT[joined.state]}")
+    what_next = _WHAT_NEXT[joined.state].format(home=printable(shlex.quote(str(home.path))))
+    print_result(joined, as_json, f"{saved} {what_next}")
     if joined.error is not None:
         raise click.ClickException(printable(joined.error))
