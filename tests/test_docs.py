@@ -1,0 +1,51 @@
+"""The manual's links resolve, and it names every setting."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from trustd.node.settings import Settings
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them: a repeated heading gets a number."""
+    headings = re.findall(r"(?m)^#+ +(.+?) *$", prose(page))
+    slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+    return {f"{slug}-{n}" if n else slug for slug in slugs for n in range(slugs.count(slug))}
+
+
+def resolves(page, link):
+    path, _, anchor = link.partition("#")
+    target = page.parent / path if path else page
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
+def broken_links(page):
+    links = re.findall(r"\]\(([^)\s]+)[^)]*\)", re.sub(r"`[^`\n]*`", "", prose(page)))
+    return [link for link in links if not re.match(r"[a-z]+:", link) and not resolves(page, link)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_relative_link_and_anchor_resolves(page):
+    assert broken_links(page) == []
+
+
+def test_a_missing_file_or_heading_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "# `A` b, c\n```sh\n# comment\n```\n[1](#a-b-c) [2](page.md#comment) ![3](gone.png) [4](https://x.example)"
+    )
+    assert broken_links(page) == ["page.md#comment", "gone.png"]
+
+
+def test_the_configuration_page_has_a_row_for_each_setting_and_no_other():
+    first_cells = re.findall(r"(?m)^\| (`[^|]+)\|", prose(ROOT / "docs" / "configuration.md"))
+    assert sorted(re.findall(r"`(\w+)`", "".join(first_cells))) == sorted(Settings.__struct_fields__)
