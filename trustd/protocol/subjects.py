@@ -6,7 +6,7 @@ import ipaddress
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from hashlib import sha256
 
 from trustd.crypto.identity import ID_BYTES, NodeId
@@ -38,6 +38,7 @@ def canonical(text: str) -> str:
     return subject
 
 
+@lru_cache(maxsize=256)  # The tickets of one answer share their subjects.
 def is_canonical(text: str) -> bool:
     try:
         return canonical(text) == text
