@@ -23,6 +23,7 @@ def test_the_edge_profile_changes_only_defaults(tmp_path):
     ("text", "environment", "cause"),
     [
         ("share = ", {}, "line 1|end of document"),
+        ("charcter = 1", {}, "did you mean character"),
         ("character = nan", {}, "character"),
         ("", {"TRUSTD_SHARE": "all"}, "environment.*share"),
     ],

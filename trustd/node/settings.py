@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -94,6 +95,11 @@ def _from(environment: Mapping[str, str]) -> dict[str, object]:
 
 
 def _convert(values: Mapping[str, object], source: str) -> Settings:
+    for name in values.keys() - Settings.__struct_fields__:
+        hint = "".join(
+            f"; did you mean {each}?" for each in get_close_matches(name, Settings.__struct_fields__, 1)
+        )
+        raise InvalidInputError(f"bad setting in {source}: there is no {name!r}{hint}")
     try:
         return msgspec.convert(values, Settings, strict=False)
     except msgspec.ValidationError as error:

@@ -125,7 +125,7 @@ def _own_reason(own: Summary, share: float) -> str:
     ample = "; hearsay cannot overturn so many" if own.count >= AMPLE else ""
     return (
         f"{own.count} own dealing{'s' * (own.count > 1)}, lately {own.recent:.2f}, "
-        f"make {share:.0%} of the answer{ample}"
+        f"weighing {share:.0%} of the answer{ample}"
     )
 
 

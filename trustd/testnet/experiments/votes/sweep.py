@@ -75,6 +75,7 @@ def sweep(title: str, expected: str, cases: Sequence[Case], options: Options, sp
     figure_names = [f"{name}, round {number}" for name in ("accuracy", "answerable") for number in shown]
     columns = ["case", "method", *figure_names, "messages a query", expected]
     notes = [_NOTE, _BASELINE_NOTE] if len(runs) > len(cases) else [_NOTE]
+    notes += ["A quick run is too small to set beside the paper's figures."] * options.quick
     table = Table(f"{title}: {describe(options, usual)}", columns, rows, "\n".join(notes))
     spent = [(case.label, each) for (case, run), each in zip(runs, outcomes, strict=True) if not run.baseline]
     return Report([table, messages_table(spent)], [Plot(title, "round", "accuracy", lines)])
