@@ -136,3 +136,14 @@ async def test_auto_stops_at_the_cheapest_confident_answer(sim):
     assert [list(report.via) for report in reports] == [["local"], ["friends"], ["friends", "overlay"]]
     assert [report.verdict for report in reports] == ["trust", "distrust", "distrust"]
     assert await sim.ask(asker, "service:rare") == replace(reports[2], via=("local",), asked=0)
+
+
+@simulated
+async def test_an_offline_answer_is_cached_only_until_the_node_is_back(sim):
+    asker, witness = await chain(sim, 2, learn=False)
+    await sim.observe(witness, "service:x", 0)
+    sim.partition([asker])
+    offline = await sim.ask(asker, "service:x")
+    assert await sim.ask(asker, "service:x") is offline
+    sim.heal()
+    assert (offline.verdict, (await sim.ask(asker, "service:x")).verdict) == ("unknown", "distrust")

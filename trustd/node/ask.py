@@ -71,9 +71,9 @@ class Asking:
     def cached(self, question: Question) -> Report | None:
         """The very report that was last given, while nothing that bears on it has changed."""
         entry = self._cache.get(question.subject, {}).get(question)
-        if entry is not None and entry.epoch == self._context.changes.epoch and entry.until > elapsed():
-            return entry.report
-        return None
+        if entry is None or entry.epoch != self._context.changes.epoch or entry.until <= elapsed():
+            return None
+        return None if entry.report.offline and self._context.network.neighbours() else entry.report
 
     async def ask(self, question: Question) -> Report:
         # A burst of one question causes one search.
@@ -174,7 +174,7 @@ class Asking:
             report = replace(
                 report, offline=True, reasons=(*report.reasons, "offline: from what this node holds")
             )
-        if question.via == "local" or (question.via == "auto" and model != "cfmbrf" and not offline):
+        if question.via == "local" or (question.via == "auto" and model != "cfmbrf"):
             self._remember(question, report)
         for listener in self.on_answer:
             listener(subject)
