@@ -16,12 +16,19 @@ class Rate:
         self._per_second, self._burst = per_second, burst
         self._tokens, self._updated = burst, 0.0
 
-    def allows(self, now: float, cost: float = 1) -> bool:
+    def left(self, now: float) -> float:
         self._tokens = min(self._burst, self._tokens + (now - self._updated) * self._per_second)
         self._updated = now
-        if self._tokens < cost:
-            return False
+        return self._tokens
+
+    def spend(self, cost: float) -> None:
+        """On credit, if need be."""
         self._tokens -= cost
+
+    def allows(self, now: float, cost: float = 1) -> bool:
+        if self.left(now) < cost:
+            return False
+        self.spend(cost)
         return True
 
 
@@ -32,12 +39,15 @@ class Rates:
         self._per_second, self._burst = per_second, burst
         self._rates: Lru[Hashable, Rate] = Lru(MAX_RATED)
 
-    def allows(self, key: Hashable, now: float, cost: float = 1) -> bool:
+    def of(self, key: Hashable) -> Rate:
         rate = self._rates.recall(key)
         if rate is None:
             rate = Rate(self._per_second, self._burst)
             self._rates.put(key, rate)
-        return rate.allows(now, cost)
+        return rate
+
+    def allows(self, key: Hashable, now: float, cost: float = 1) -> bool:
+        return self.of(key).allows(now, cost)
 
     def forgive(self, key: Hashable) -> None:
         self._rates.pop(key, None)

@@ -5,11 +5,9 @@ from collections.abc import Coroutine, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from trustd.protocol.lru import Lru
+from trustd.net.rates import Rates
 
 Result = TypeVar("Result")
-
-MAX_ACCOUNTS = 4096
 
 
 def elapsed() -> float:
@@ -47,24 +45,18 @@ class Allowance:
     """A token bucket for each account."""
 
     def __init__(self, per_second: float, burst: float) -> None:
-        self._per_second = per_second
-        self._burst = burst
-        self._accounts: Lru[str, tuple[float, float]] = Lru(MAX_ACCOUNTS)
+        self._rates = Rates(per_second, burst)
 
     def take(self, account: str, wanted: int = 1) -> int:
         """As much of `wanted` as the account has left."""
-        left, now = self._balance(account)
-        granted = max(0, min(wanted, int(left)))
-        self._accounts.put(account, (left - granted, now))
+        rate = self._rates.of(account)
+        granted = max(0, min(wanted, int(rate.left(elapsed()))))
+        rate.spend(granted)
         return granted
 
     def charge(self, account: str, amount: int) -> bool:
         """Take it all, on credit if need be. False if the account is then in debt."""
-        left, now = self._balance(account)
-        self._accounts.put(account, (left - amount, now))
-        return left >= amount
-
-    def _balance(self, account: str) -> tuple[float, float]:
-        now = elapsed()
-        left, then = self._accounts.get(account, (self._burst, now))
-        return min(self._burst, left + (now - then) * self._per_second), now
+        rate = self._rates.of(account)
+        covered = rate.left(elapsed()) >= amount
+        rate.spend(amount)
+        return covered
