@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+RELEASES := $(shell cat tests/compatibility/releases.txt)
 
 # The demo and the tests start many daemons, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint test-integration bench fuzz
+.PHONY: install demo test lint test-compatibility test-integration bench fuzz
 
 install: $(VENV)/.installed
 
@@ -20,6 +21,9 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+test-compatibility: $(VENV)/.installed-test $(RELEASES:%=.venv-release-%/.released)
+	$(BIN)/pytest -q -n auto --maxprocesses 2 --dist loadfile -m compatibility tests/compatibility
 
 # The programs come first: one of the Python packages is compiled against GMP.
 test-integration: $(VENV)/.installed-test
@@ -43,4 +47,11 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
+
+.venv-release-%/.released: | $(BIN)/python
+	@git cat-file -e '$*^{commit}' || { echo "The release $* is not in this clone: git fetch --unshallow" >&2; exit 1; }
+	$(BIN)/python -m venv --clear $(@D)
+	git archive --prefix=trustd/ --output=$(@D)/source.tar.gz $*
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check $(@D)/source.tar.gz
 	@touch $@
