@@ -18,9 +18,9 @@ from benchmarks.harness import Figures, resident_mib, run, show
 from tests.net.nodes import Node, free_address, identity_of, until
 from tests.net.strangers import UdpStranger, pipes_to
 from tests.net.worker import Worker
-from trustd.net import frames
 from trustd.net.addresses import parse_address
 from trustd.net.interface import UnreachableError
+from trustd.net.links import frames
 from trustd.protocol.messages import Publish, encode
 from trustd.protocol.notary import Notary
 from trustd.protocol.records import Signed

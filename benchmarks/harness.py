@@ -14,7 +14,8 @@ from typing import Any
 import structlog
 import uvloop
 
-from trustd.node.runtime import Runtime, open_node
+from trustd.api.runtime import Runtime
+from trustd.daemon.startup import open_node
 from trustd.node.settings import Settings
 from trustd.store.home import Home
 

@@ -22,9 +22,9 @@ from benchmarks.harness import Figures, resident_mib, run, scratch, show
 from tests.daemons import DaemonProcess
 from tests.net.nodes import Node, identity_of, until
 from tests.net.strangers import pipes_to
-from trustd.api import endpoints, requests
-from trustd.net import frames
+from trustd.client import endpoints, requests
 from trustd.net.interface import UnreachableError
+from trustd.net.links import frames
 from trustd.protocol import limits
 from trustd.protocol.messages import Answer, Exchange, Message, Publish, Query, Refusal, decode, encode
 from trustd.protocol.notary import Notary

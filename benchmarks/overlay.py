@@ -18,7 +18,7 @@ from kademlia.network import Server
 
 from benchmarks.harness import Figures, run, show
 from tests.net.nodes import Nodes, until
-from trustd.net.lookup import BUCKET_SIZE
+from trustd.net.overlay.lookup import BUCKET_SIZE
 
 NODES = 50
 KILLED = 15

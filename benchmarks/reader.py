@@ -12,7 +12,7 @@ from random import Random
 import click
 
 from trustd.cli.ratings_options import ratings_option
-from trustd.testnet.ratings import Rating, read_ratings
+from trustd.ratings import Rating, read_ratings
 
 GROWTH = 10
 REPEATS = 3

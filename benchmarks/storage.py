@@ -10,10 +10,10 @@ from random import Random
 from statistics import median
 
 from benchmarks.harness import Figures, node_in, run, scratch, show
-from trustd.node.reports import Question
-from trustd.node.runtime import Runtime
+from trustd.api.runtime import Runtime
 from trustd.protocol.notary import encode_body, read_ticket
 from trustd.protocol.records import Signed, Statement
+from trustd.protocol.reports import Question
 from trustd.store.rows import Vote
 from trustd.trust.summary import extend
 

@@ -12,13 +12,13 @@ from statistics import median
 from nacl.bindings import crypto_sign_open
 
 from benchmarks.harness import Figures, cpu_seconds, node_in, run, scratch, show
+from trustd.api.runtime import Runtime
 from trustd.crypto.identity import Identity
-from trustd.node.reports import Question
-from trustd.node.runtime import Runtime
 from trustd.protocol.limits import MAX_WITNESSES
 from trustd.protocol.messages import Answer, decode, encode
 from trustd.protocol.notary import Notary
 from trustd.protocol.records import Statement
+from trustd.protocol.reports import Question
 from trustd.trust.summary import extend
 
 BATCHES = 20

@@ -12,10 +12,10 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["trustd"]):
+    from trustd.ratings import RatingsError, ReadOptions
+    from trustd.ratings.reader import parse_ratings
+    from trustd.ratings.text import decode
     from trustd.testnet.graphs import GraphError, parse_graph
-    from trustd.testnet.ratings import RatingsError, ReadOptions
-    from trustd.testnet.ratings.reader import parse_ratings
-    from trustd.testnet.ratings.text import decode
 
 SEEDS = [
     b"6,2,4,1289241911.72836\n6,5,-2,1289241941533\n",

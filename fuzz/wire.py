@@ -14,12 +14,13 @@ import atheris
 
 with atheris.instrument_imports(include=["trustd"]):
     from trustd.crypto.identity import Identity
-    from trustd.net import datagrams, frames
     from trustd.net.addresses import may_name
-    from trustd.net.certificate import certificate_of, key_in
-    from trustd.net.circuits import DATA, decode_relayed, encode_relayed
-    from trustd.net.datagrams import AddressRecord, Contact, Datagram, Question, Reply
-    from trustd.net.handshake import Challenge, Hello, Verdict, decode_step
+    from trustd.net.links import frames
+    from trustd.net.links.certificate import certificate_of, key_in
+    from trustd.net.links.circuits import DATA, decode_relayed, encode_relayed
+    from trustd.net.links.handshake import Challenge, Hello, Verdict, decode_step
+    from trustd.net.overlay import datagrams
+    from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Question, Reply
     from trustd.protocol import messages
     from trustd.protocol.errors import MalformedError
     from trustd.protocol.notary import Notary, decode_body, encode_body

@@ -21,3 +21,11 @@ def launch(tmp_path):
     yield start
     for daemon in started:
         daemon.kill()
+
+
+@pytest.fixture
+async def daemon(tmp_path):
+    from tests.daemons import daemon_in_process
+
+    async with daemon_in_process(tmp_path / "home") as running:
+        yield running

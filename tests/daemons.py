@@ -12,9 +12,9 @@ from contextlib import asynccontextmanager
 from click.testing import CliRunner
 
 from trustd import Client, DaemonUnavailableError
-from trustd.api import endpoints
-from trustd.api.daemon import open_daemon
 from trustd.cli.main import main
+from trustd.client import endpoints
+from trustd.daemon.process import open_daemon
 from trustd.node.settings import Settings
 from trustd.store.home import Home
 

@@ -8,11 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from trustd.api.async_client import AsyncClient, embedded
-    from trustd.api.calls import DaemonUnavailableError, TrustdError
-    from trustd.api.client import Client
-    from trustd.api.replies import Candidate
-    from trustd.node.reports import Report, Witness
+    from trustd.client.async_client import AsyncClient
+    from trustd.client.blocking import Client
+    from trustd.client.calls import DaemonUnavailableError, TrustdError
+    from trustd.client.replies import Candidate
+    from trustd.daemon.embedding import embedded
+    from trustd.protocol.reports import Report, Witness
     from trustd.store.rows import Event
 
 __all__ = [
@@ -28,15 +29,15 @@ __all__ = [
 ]
 
 _MODULE_OF = {
-    "AsyncClient": "api.async_client",
-    "Candidate": "api.replies",
-    "Client": "api.client",
-    "DaemonUnavailableError": "api.calls",
+    "AsyncClient": "client.async_client",
+    "Candidate": "client.replies",
+    "Client": "client.blocking",
+    "DaemonUnavailableError": "client.calls",
     "Event": "store.rows",
-    "Report": "node.reports",
-    "TrustdError": "api.calls",
-    "Witness": "node.reports",
-    "embedded": "api.async_client",
+    "Report": "protocol.reports",
+    "TrustdError": "client.calls",
+    "Witness": "protocol.reports",
+    "embedded": "daemon.embedding",
 }
 
 if not TYPE_CHECKING:

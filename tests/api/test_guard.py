@@ -1,6 +1,6 @@
 import pytest
 
-from trustd.api import endpoints
+from trustd.client import endpoints
 from trustd.store.errors import DiskFullError
 
 GUARDED = [route for route in endpoints.ALL.values() if route.access != "public"]

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from tests.daemons import eventually
-from trustd.api import endpoints
+from trustd.client import endpoints
 
 
 async def ask(http, subject, **query):

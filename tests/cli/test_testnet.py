@@ -8,10 +8,10 @@ import pytest
 from click.testing import CliRunner
 
 from tests.daemons import PATIENCE, TRUSTD, wait_until
-from tests.network.testnets import faults
+from tests.testnet.real_daemons.testnets import faults
 from trustd import Client
-from trustd.api import endpoints
 from trustd.cli.main import main
+from trustd.client import endpoints
 from trustd.store.home import Home
 from trustd.testnet.attackers import ROLES
 from trustd.testnet.processes import group

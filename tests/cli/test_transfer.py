@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from tests.daemons import TRUSTD, DaemonProcess, wait_until
-from trustd.api import endpoints, requests
+from trustd.client import endpoints, requests
 from trustd.protocol.notary import read_ticket
 from trustd.protocol.records import Signed
-from trustd.testnet.ratings.subjects import subject_of
+from trustd.ratings.subjects import subject_of
 
 TWO_RATERS = """rater,subject,rating,date
 me,bo,5,2024-01-02

@@ -8,7 +8,7 @@ import pytest
 
 from tests.daemons import DaemonProcess, wait_until
 from tests.netns import Internet
-from trustd.api import endpoints, requests
+from trustd.client import endpoints, requests
 
 pytestmark = [pytest.mark.integration, pytest.mark.timeout(900)]
 

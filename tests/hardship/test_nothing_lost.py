@@ -11,7 +11,7 @@ import pytest
 
 from tests.daemons import failed_start, wait_until
 from trustd import DaemonUnavailableError, TrustdError
-from trustd.api import endpoints, requests
+from trustd.client import endpoints, requests
 
 WRITERS = 4
 UNLIMITED = resource.RLIM_INFINITY

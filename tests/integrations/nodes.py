@@ -1,7 +1,7 @@
 """Looking into daemons, and joining them."""
 
 from tests.daemons import wait_until
-from trustd.api import endpoints
+from trustd.client import endpoints
 
 
 def asked_about(daemon):

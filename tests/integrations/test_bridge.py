@@ -10,8 +10,8 @@ from click.testing import CliRunner
 
 from tests.daemons import DaemonProcess
 from trustd import Client
-from trustd.api import endpoints
 from trustd.cli.main import main
+from trustd.client import endpoints
 from trustd.integrations import qbittorrent as bridging
 from trustd.integrations.qbittorrent_api import Password, WebApi
 

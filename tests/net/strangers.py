@@ -6,10 +6,11 @@ import socket
 from contextlib import asynccontextmanager
 
 from tests.net.nodes import WAIT, identity_of
-from trustd.net import datagrams, frames, websocket
 from trustd.net.addresses import parse_address
-from trustd.net.datagrams import Datagram, Question, Reply
-from trustd.net.handshake import Handshake
+from trustd.net.links import frames, websocket
+from trustd.net.links.handshake import Handshake
+from trustd.net.overlay import datagrams
+from trustd.net.overlay.datagrams import Datagram, Question, Reply
 from trustd.protocol import messages
 from trustd.protocol.notary import Notary
 

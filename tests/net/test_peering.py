@@ -8,9 +8,9 @@ import pytest
 from tests.net.nodes import WAIT, Node, free_address, identity_of, is_connected, until
 from trustd.net import finder
 from trustd.net.addresses import parse_address
-from trustd.net.datagrams import Question
 from trustd.net.interface import UnreachableError
-from trustd.net.membership import MAX_SAVED_PEERS
+from trustd.net.overlay.datagrams import Question
+from trustd.net.overlay_upkeep import MAX_SAVED_PEERS
 from trustd.net.peering import ListenError
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.messages import Done, Publish, Refusal

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.net.nodes import identity_of
-from trustd.net import datagrams, frames
-from trustd.net.certificate import certificate_of, key_in
-from trustd.net.circuits import decode_relayed
-from trustd.net.datagrams import AddressRecord, Contact, Datagram, Question, Reply
+from trustd.net.links import frames
+from trustd.net.links.certificate import certificate_of, key_in
+from trustd.net.links.circuits import decode_relayed
+from trustd.net.overlay import datagrams
+from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Question, Reply
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.messages import Done
 from trustd.protocol.notary import Notary

@@ -6,9 +6,8 @@ import pytest
 
 from tests.node.hostile import answering, new_notary, own_ticket, padded, publish, query, ticket
 from tests.node.scenarios import events, overheard, simulated
-from trustd.net.desk import MAX_UNITS_PER_SECOND
+from trustd.net.links.request_server import MAX_UNITS_PER_SECOND
 from trustd.node.node import Node
-from trustd.node.reports import Question
 from trustd.protocol.limits import MAX_MESSAGE_BYTES
 from trustd.protocol.messages import (
     Answer,
@@ -22,6 +21,7 @@ from trustd.protocol.messages import (
     encode,
 )
 from trustd.protocol.records import Handover, Membership, VouchList
+from trustd.protocol.reports import Question
 from trustd.store.errors import DiskFullError
 from trustd.store.memory import MemoryStore
 from trustd.store.rows import Observation

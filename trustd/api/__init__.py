@@ -1,1 +1,1 @@
-"""The local HTTP API, its client and the dashboard."""
+"""The local HTTP server and the dashboard."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from ipaddress import summarize_address_range
 
-from trustd.node.blocklist import Address, Blocked
+from trustd.node.verdicts.blocklist import Address, Blocked
 
 MAX_LABEL = 80
 # Colons, commas, hyphens and line ends all mean something to one parser or another.

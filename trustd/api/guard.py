@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from trustd.api.dashboard.sessions import SESSION_LIFETIME, Passes
-from trustd.api.endpoints import RINGS, RULES, Access
 from trustd.api.problems import ProblemError
+from trustd.client.endpoints import RINGS, RULES, Access
 from trustd.store.rows import Token
 
 MAX_TOKENS = 64

@@ -8,8 +8,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from trustd.api.replies import Status
-from trustd.node.runtime import Runtime
+from trustd.api.runtime import Runtime
+from trustd.client.replies import Status
 
 
 class _Snapshot(Collector):

@@ -5,9 +5,9 @@ from typing import Any
 
 import msgspec
 
-from trustd.api import endpoints
-from trustd.api.endpoints import Endpoint
-from trustd.api.replies import Problem
+from trustd.client import endpoints
+from trustd.client.endpoints import Endpoint
+from trustd.client.replies import Problem
 
 Schema = dict[str, Any]
 

@@ -6,8 +6,8 @@ import msgspec
 import structlog
 from aiohttp import web
 
-from trustd.api.endpoints import PROBLEM
-from trustd.api.replies import Problem
+from trustd.client.endpoints import PROBLEM
+from trustd.client.replies import Problem
 from trustd.net.interface import UnreachableError
 from trustd.node.context import BusyError
 from trustd.protocol.errors import InvalidInputError

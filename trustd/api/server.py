@@ -8,17 +8,17 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from trustd.api import endpoints, requests
 from trustd.api.dashboard.site import Site
-from trustd.api.endpoints import Endpoint
 from trustd.api.guard import Guard
 from trustd.api.handlers import observations, operator, peers, questions
 from trustd.api.problems import ProblemError, problem_response
+from trustd.api.runtime import Runtime
 from trustd.api.stream import Streams
-from trustd.node.reports import Question, Report
-from trustd.node.runtime import Runtime
+from trustd.client import endpoints, requests
+from trustd.client.endpoints import Endpoint
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.lru import WeighedLru
+from trustd.protocol.reports import Question, Report
 
 MAX_BODY_BYTES = 64 * 1024 * 1024
 MAX_READER_BODY_BYTES = 256 * 1024

@@ -7,8 +7,8 @@ from contextlib import suppress
 import msgspec
 from aiohttp import web
 
-from trustd.api import requests
-from trustd.api.endpoints import EVENT_STREAM
+from trustd.client import requests
+from trustd.client.endpoints import EVENT_STREAM
 from trustd.node.context import BusyError, Context
 
 MAX_STREAMS = 64

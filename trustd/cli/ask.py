@@ -4,11 +4,11 @@ from typing import Any, get_args
 
 import click
 
-from trustd.api import endpoints, requests
-from trustd.api.client import Client
 from trustd.cli.connect import UNIT, Command, when, who, with_client
 from trustd.cli.output import json_option, print_json, print_table, printable
-from trustd.node.reports import Report, Via
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
+from trustd.protocol.reports import Report, Via
 from trustd.trust.pipeline import Model, Screen
 
 WITNESSES_SHOWN = 12

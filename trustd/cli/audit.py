@@ -8,8 +8,8 @@ import msgspec
 
 from trustd.cli.output import json_option, print_json, print_table, printable
 from trustd.cli.ratings_options import ratings_argument
+from trustd.ratings import Rating
 from trustd.testnet.audit import METHODS, audit, judgments_of
-from trustd.testnet.ratings import Rating
 from trustd.trust.fcadm import Ring
 
 MAX_TARGETS_SHOWN = 12

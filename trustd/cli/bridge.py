@@ -10,10 +10,10 @@ from pathlib import Path
 
 import click
 
-from trustd.api.client import Client
 from trustd.cli.connect import DURATION
 from trustd.cli.home_option import home_option
 from trustd.cli.output import printable
+from trustd.client.blocking import Client
 from trustd.integrations.liaison import checked_interval, log
 from trustd.integrations.qbittorrent import Bridge
 from trustd.integrations.qbittorrent_api import BridgeError, Password, WebApi

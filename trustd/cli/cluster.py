@@ -4,11 +4,11 @@ from typing import get_args
 
 import click
 
-from trustd.api import endpoints, requests
-from trustd.api.client import Client
 from trustd.cli.connect import with_client
 from trustd.cli.output import json_option, print_json, print_result, print_table
-from trustd.node.reports import ClusterView
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
+from trustd.protocol.reports import ClusterView
 from trustd.trust.pipeline import Filter
 
 TOP_RATING = 10

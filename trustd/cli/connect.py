@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from trustd.api.calls import TrustdError
-from trustd.api.client import Client
 from trustd.cli.home_option import home_option
 from trustd.cli.output import printable
+from trustd.client.blocking import Client
+from trustd.client.calls import TrustdError
 from trustd.store.home import Home
 
 Command = Callable[..., Any]

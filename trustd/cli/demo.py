@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from trustd.cli.ask import print_report
 from trustd.cli.output import print_table, printable, progress
 from trustd.cli.testnet import launching
-from trustd.node.reports import Report
+from trustd.protocol.reports import Report
 from trustd.testnet import demo as story
 from trustd.testnet.demo import Demo, plain_average
 from trustd.testnet.processes.folder import Folder

@@ -5,9 +5,9 @@ import sys
 
 import click
 
-from trustd.api.doctor.examination import examine
 from trustd.cli.home_option import home_option
 from trustd.cli.output import json_option, print_json, printable
+from trustd.daemon.doctor.examination import examine
 from trustd.store.home import Home
 
 _COLOURS = {"ok": "green", "hint": "yellow", "problem": "red"}

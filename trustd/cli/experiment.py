@@ -11,11 +11,11 @@ import msgspec
 
 from trustd.cli.output import format_cell, json_option, print_json, print_table, printable, progress
 from trustd.cli.ratings_options import scale_option
+from trustd.ratings import RatingsError
 from trustd.testnet.experiments.plots import can_plot, write_plots
 from trustd.testnet.experiments.report import ExperimentError, Options, Report, Result, Table
 from trustd.testnet.experiments.runner import experiment_names, load_experiment, run_jobs, usable_cores
 from trustd.testnet.graphs import GraphError
-from trustd.testnet.ratings import RatingsError
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _MARKDOWN_MARKUP = re.compile(r"[\\|*`\[]|<(?=\S)")

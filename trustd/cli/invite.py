@@ -5,12 +5,13 @@ import shlex
 
 import click
 
-from trustd.api import endpoints, invitation, joining
-from trustd.api.calls import TrustdError
-from trustd.api.client import Client
 from trustd.cli.connect import who, with_client
 from trustd.cli.home_option import home_option
 from trustd.cli.output import json_option, print_json, print_result, printable
+from trustd.client import endpoints
+from trustd.client.blocking import Client
+from trustd.client.calls import TrustdError
+from trustd.daemon import invitation, joining
 from trustd.protocol.errors import InvalidInputError
 from trustd.store.errors import StoreError
 from trustd.store.home import Home

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from trustd.api import endpoints, requests
-from trustd.api.client import Client
 from trustd.cli.connect import DURATION, UNIT, with_client
 from trustd.cli.output import json_option, print_json, printable
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
 
 _WORDS = {"good": 1.0, "bad": 0.0}
 

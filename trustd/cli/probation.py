@@ -2,10 +2,10 @@
 
 import click
 
-from trustd.api import endpoints
-from trustd.api.client import Client
 from trustd.cli.connect import with_client
 from trustd.cli.output import json_option, print_json, print_table
+from trustd.client import endpoints
+from trustd.client.blocking import Client
 
 
 @click.command()

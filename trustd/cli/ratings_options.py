@@ -7,8 +7,8 @@ from typing import Any, overload
 import click
 
 from trustd.cli.output import printable
-from trustd.testnet.ratings import RatingsError, ReadOptions, read_ratings
-from trustd.testnet.ratings.values import check_scale
+from trustd.ratings import RatingsError, ReadOptions, read_ratings
+from trustd.ratings.values import check_scale
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

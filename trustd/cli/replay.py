@@ -9,7 +9,7 @@ import click
 
 from trustd.cli.output import printable, progress
 from trustd.cli.ratings_options import ratings_argument
-from trustd.testnet.ratings import Rating, spreadsheet_safe
+from trustd.ratings import Rating, spreadsheet_safe
 from trustd.testnet.replay import MODELS, replay, scorer_for
 
 

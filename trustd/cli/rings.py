@@ -4,11 +4,11 @@ from typing import get_args
 
 import click
 
-from trustd.api import endpoints, requests
-from trustd.api.client import Client
 from trustd.cli.connect import when, with_client
 from trustd.cli.output import json_option, print_json, printable
-from trustd.node.settings import RingMethod
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
+from trustd.trust.pipeline import RingMethod
 
 
 @click.command()

@@ -5,10 +5,10 @@ from typing import Literal
 
 import click
 
-from trustd.api import endpoints, requests
-from trustd.api.client import Client
 from trustd.cli.connect import DURATION, when, with_client
 from trustd.cli.output import json_option, print_json, print_result, print_table
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
 
 
 def _deciding(action: Literal["allow", "block"]) -> click.Command:

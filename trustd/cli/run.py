@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from trustd.api.daemon import START_ERRORS, run_until_stopped
 from trustd.cli.home_option import home_option
 from trustd.cli.output import printable
+from trustd.daemon.process import START_ERRORS, run_until_stopped
 from trustd.node.settings import load_settings
 from trustd.store.home import Home
 

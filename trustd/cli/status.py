@@ -5,11 +5,11 @@ import json
 import click
 import msgspec
 
-from trustd.api import endpoints, replies, requests
-from trustd.api.client import Client
 from trustd.cli.connect import when, with_client
 from trustd.cli.home_option import home_option
 from trustd.cli.output import json_option, print_json, print_table, printable
+from trustd.client import endpoints, replies, requests
+from trustd.client.blocking import Client
 from trustd.store.errors import StoreError
 from trustd.store.home import Home
 from trustd.store.rows import Event

@@ -13,19 +13,19 @@ from typing import Any
 import click
 import msgspec
 
-from trustd.api import endpoints
-from trustd.api.calls import TrustdError
-from trustd.api.client import Client
 from trustd.cli.connect import SHORT_ID
 from trustd.cli.output import json_option, print_json, print_table, printable, progress
 from trustd.cli.ratings_options import ratings_option
+from trustd.client import endpoints
+from trustd.client.blocking import Client
+from trustd.client.calls import TrustdError
 from trustd.protocol.errors import InvalidInputError
+from trustd.ratings import Rating
 from trustd.store.errors import StoreError
 from trustd.testnet.attackers import ROLES
 from trustd.testnet.processes import group, plans, traffic
 from trustd.testnet.processes.folder import Folder, LaunchError, Member
 from trustd.testnet.processes.launcher import Launcher
-from trustd.testnet.ratings import Rating
 
 MAX_NODES = 250
 STATUS_TIMEOUT = 5.0

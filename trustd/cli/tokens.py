@@ -2,10 +2,10 @@
 
 import click
 
-from trustd.api import endpoints, requests
-from trustd.api.client import Client
 from trustd.cli.connect import when, with_client
 from trustd.cli.output import json_option, print_json, print_result, print_table
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
 
 
 @click.group()

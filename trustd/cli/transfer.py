@@ -12,20 +12,20 @@ from typing import Any, BinaryIO
 import click
 import msgspec
 
-from trustd.api import endpoints, requests
-from trustd.api.calls import DaemonUnavailableError, TrustdError
-from trustd.api.client import Client
 from trustd.cli.home_option import home_option
 from trustd.cli.output import json_option, print_result, printable
 from trustd.cli.ratings_options import ratings_argument
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
+from trustd.client.calls import DaemonUnavailableError, TrustdError
 from trustd.protocol.errors import InvalidInputError
+from trustd.ratings import Rating
+from trustd.ratings.importing import EXTRA_COLUMNS, outcomes_of, sift
+from trustd.ratings.subjects import DEFAULT_KIND, is_kind
 from trustd.store.errors import StoreError, trying_to
 from trustd.store.files import drafting
 from trustd.store.home import Home
 from trustd.store.rows import Observation
-from trustd.testnet.ratings import Rating
-from trustd.testnet.ratings.importing import EXTRA_COLUMNS, outcomes_of, sift
-from trustd.testnet.ratings.subjects import DEFAULT_KIND, is_kind
 
 IMPORT_TIMEOUT = 600.0
 # The subject is the only free text. It starts with its kind, so it is no formula; and it comes first, in

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import click
 
-from trustd.api.calls import TrustdError
-from trustd.api.client import Client
 from trustd.api.dashboard import sessions
 from trustd.cli.home_option import home_option
 from trustd.cli.output import printable
+from trustd.client.blocking import Client
+from trustd.client.calls import TrustdError
 from trustd.store.errors import StoreError
 from trustd.store.home import Home
 

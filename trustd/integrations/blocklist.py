@@ -4,8 +4,8 @@ from bisect import bisect_right
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from typing import Self
 
-from trustd.api import endpoints, requests
-from trustd.api.client import Client
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
 
 Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
-from trustd.api import endpoints, requests
-from trustd.api.client import Client
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
 from trustd.protocol.lru import Lru
 
 MAX_WAITING_OUTCOMES = 10_000

@@ -11,12 +11,12 @@ from libp2p.peer.id import ID
 from libp2p.pubsub.pb.rpc_pb2 import Message
 from libp2p.pubsub.pubsub import Pubsub
 
-from trustd.api import endpoints, requests
-from trustd.api.calls import TrustdError
-from trustd.api.client import Client
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
+from trustd.client.calls import TrustdError
 from trustd.integrations.liaison import Outage, Outbox, Searches, checked_interval
-from trustd.node.reports import Report
 from trustd.protocol.lru import Lru
+from trustd.protocol.reports import Report
 
 __all__ = ["GossipsubTrust"]
 

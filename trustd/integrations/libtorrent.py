@@ -12,8 +12,8 @@ from typing import Self
 
 import libtorrent as lt
 
-from trustd.api.calls import TrustdError
-from trustd.api.client import Client
+from trustd.client.blocking import Client
+from trustd.client.calls import TrustdError
 from trustd.integrations import ip_filter
 from trustd.integrations.blocklist import Blocklist, peer_address
 from trustd.integrations.liaison import Outage, Outbox, Searches, checked_interval, log

@@ -10,8 +10,8 @@ from ipaddress import ip_address
 from itertools import chain, islice
 from pathlib import Path
 
-from trustd.api.calls import TrustdError
-from trustd.api.client import Client
+from trustd.client.blocking import Client
+from trustd.client.calls import TrustdError
 from trustd.integrations.blocklist import Address, Blocklist, peer_address
 from trustd.integrations.liaison import Outage, Searches, log
 from trustd.integrations.qbittorrent_api import BridgeError, WebApi

@@ -5,14 +5,14 @@ import socket
 
 from trustd.crypto.identity import NodeId
 from trustd.net.addresses import Endpoint, is_numeric, parse_address
-from trustd.net.datagrams import Contact
-from trustd.net.handshake import OwnAddressError
 from trustd.net.interface import UnreachableError
-from trustd.net.overlay import Overlay
-from trustd.net.pool import Pool
+from trustd.net.links.connector import Connector
+from trustd.net.links.handshake import OwnAddressError
+from trustd.net.links.pool import Pool
+from trustd.net.overlay.datagrams import Contact
+from trustd.net.overlay.server import Overlay
 from trustd.net.sockets import endpoint_of
-from trustd.net.status import BootstrapStatus
-from trustd.net.switchboard import Switchboard
+from trustd.protocol.net_status import BootstrapStatus
 
 RESOLVE_SECONDS = 10.0
 MAX_ADDRESSES_PER_NAME = 4
@@ -37,8 +37,8 @@ async def resolve(host: str, port: int) -> list[Endpoint]:
 
 
 class Bootstrap:
-    def __init__(self, pool: Pool, overlay: Overlay, switchboard: Switchboard, edge: bool) -> None:
-        self._pool, self._overlay, self._switchboard = pool, overlay, switchboard
+    def __init__(self, pool: Pool, overlay: Overlay, connector: Connector, edge: bool) -> None:
+        self._pool, self._overlay, self._connector = pool, overlay, connector
         self._longest_pause = MAX_EDGE_PAUSE_SECONDS if edge else MAX_PAUSE_SECONDS
         self.statuses: dict[str, BootstrapStatus] = {}
 
@@ -47,7 +47,7 @@ class Bootstrap:
         errors = []
         for endpoint in await resolve(*parse_address(address)):
             try:
-                link = await self._switchboard.dial(endpoint, expected)
+                link = await self._connector.dial(endpoint, expected)
             except OwnAddressError:
                 raise
             except UnreachableError as error:
@@ -56,7 +56,7 @@ class Bootstrap:
                 contact = Contact(link.peer, link.pipe.host, endpoint[1])
                 answered = await self._overlay.ping(contact) is not None
                 if not answered:
-                    self._overlay.lost.add(contact, asyncio.get_running_loop().time())
+                    self._overlay.silent.add(contact, asyncio.get_running_loop().time())
                 return link.peer, answered
         raise errors[0]
 
@@ -67,7 +67,7 @@ class Bootstrap:
             await self._rest(pause)
             pause = min(2 * pause, self._longest_pause)
             if status.node is not None and status.error is None:
-                while self._pool.links and status.node not in self._overlay.lost:
+                while self._pool.links and status.node not in self._overlay.silent:
                     pause = FIRST_PAUSE_SECONDS
                     await asyncio.sleep(MAX_PAUSE_ALONE_SECONDS / 2)
         self.statuses[address] = status

@@ -6,12 +6,12 @@ from contextlib import suppress
 from functools import partial
 
 from trustd.crypto.identity import NodeId
-from trustd.net.datagrams import Contact
 from trustd.net.interface import UnreachableError
-from trustd.net.link import Link
-from trustd.net.overlay import Overlay
-from trustd.net.pool import Pool
-from trustd.net.switchboard import Switchboard
+from trustd.net.links.connector import Connector
+from trustd.net.links.link import Link
+from trustd.net.links.pool import Pool
+from trustd.net.overlay.datagrams import Contact
+from trustd.net.overlay.server import Overlay
 from trustd.net.tasks import Tasks
 from trustd.protocol.lru import Lru
 
@@ -26,8 +26,8 @@ DOUBTFUL_WAIT_SECONDS = 1.0
 
 
 class Finder:
-    def __init__(self, pool: Pool, overlay: Overlay, switchboard: Switchboard) -> None:
-        self._pool, self._overlay, self._switchboard = pool, overlay, switchboard
+    def __init__(self, pool: Pool, overlay: Overlay, connector: Connector) -> None:
+        self._pool, self._overlay, self._connector = pool, overlay, connector
         self._loop = asyncio.get_running_loop()
         self._tasks = Tasks(MAX_ATTEMPTS)
         self._searches: dict[NodeId, asyncio.Future[None]] = {}
@@ -46,7 +46,7 @@ class Finder:
         failure = self._failures.get(peer)
         if failure and self._loop.time() < failure[0]:
             raise UnreachableError("it could not be reached a moment ago")
-        if failure or peer in self._overlay.lost:
+        if failure or peer in self._overlay.silent:
             timeout = min(timeout, DOUBTFUL_WAIT_SECONDS)
         search = self._searches.get(peer)
         if search is None:
@@ -64,7 +64,7 @@ class Finder:
         attempt = self._dials.get(contact)
         if attempt is None:
             attempt = self._dials[contact] = self._attempt(
-                partial(self._switchboard.dial, contact.endpoint, contact.id)
+                partial(self._connector.dial, contact.endpoint, contact.id)
             )
             attempt.add_done_callback(lambda _: self._dials.pop(contact))
         return attempt
@@ -114,7 +114,7 @@ class Finder:
             await asyncio.wait([self.dial(relay)])
         link = self._pool.links.get(relay.id)
         if link is not None and not link.pipe.relayed and peer not in self._pool.links:
-            await self._switchboard.dial_through(link, peer)
+            await self._connector.dial_through(link, peer)
 
     def _attempt(self, dial: Callable[[], Awaitable[object]]) -> asyncio.Future[None]:
         ended: asyncio.Future[None] = self._loop.create_future()

@@ -9,14 +9,14 @@ from functools import partial
 from random import Random
 
 from trustd.crypto.identity import NodeId
-from trustd.net import frames
 from trustd.net.addresses import scope
-from trustd.net.datagrams import MAX_RELAYS, Contact
 from trustd.net.finder import Finder
-from trustd.net.link import Link
+from trustd.net.links import frames
+from trustd.net.links.link import Link
+from trustd.net.links.pool import Pool
 from trustd.net.options import PeeringOptions
-from trustd.net.overlay import Overlay
-from trustd.net.pool import Pool
+from trustd.net.overlay.datagrams import MAX_RELAYS, Contact
+from trustd.net.overlay.server import Overlay
 from trustd.net.reachability import Reachability
 from trustd.protocol.lru import Lru
 

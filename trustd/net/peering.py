@@ -10,27 +10,28 @@ import structlog
 from trustd.crypto.identity import Identity, NodeId
 from trustd.net.addresses import format_address, parse_address
 from trustd.net.bootstrap import Bootstrap, resolve
-from trustd.net.datagrams import Contact
-from trustd.net.desk import Desk
 from trustd.net.finder import Finder
-from trustd.net.frames import decode_payload
 from trustd.net.interface import Handler, Peer, UnreachableError
-from trustd.net.link import Link, LinkClosedError
-from trustd.net.membership import Membership
+from trustd.net.links.connector import Connector
+from trustd.net.links.frames import decode_payload
+from trustd.net.links.keepalive import Keepalive
+from trustd.net.links.link import Link, LinkClosedError
+from trustd.net.links.pool import Pool
+from trustd.net.links.request_server import RequestServer
 from trustd.net.mesh import Mesh
 from trustd.net.options import PeeringOptions
-from trustd.net.overlay import Overlay
-from trustd.net.pool import Pool
+from trustd.net.overlay.datagrams import Contact
+from trustd.net.overlay.server import Overlay
+from trustd.net.overlay_upkeep import OverlayUpkeep
 from trustd.net.reachability import Reachability
 from trustd.net.sockets import ListenError, Sockets
-from trustd.net.status import BootstrapStatus, NetStatus, Traffic
-from trustd.net.switchboard import Switchboard
 from trustd.net.tasks import Tasks
-from trustd.net.watch import Watch
+from trustd.net.traffic import Traffic
 from trustd.protocol.errors import InvalidInputError, MalformedError
 from trustd.protocol.limits import MAX_MESSAGE_BYTES
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Message, encode
+from trustd.protocol.net_status import BootstrapStatus, NetStatus
 from trustd.protocol.notary import Notary
 
 __all__ = ["BootstrapStatus", "ListenError", "NetStatus", "Peering", "PeeringOptions"]
@@ -66,7 +67,7 @@ class Peering:
                 raise InvalidInputError(f"{address!r} cannot be dialled: its port is 0")
         self.address = options.listen
         self._traffic = Traffic()
-        self._desk = Desk(self._traffic)
+        self._request_server = RequestServer(self._traffic)
         self._pool = Pool(identity.id, options, self._traffic)
         self._origins: Lru[NodeId, str] = Lru(MAX_REMEMBERED_ORIGINS)
         self._tasks = Tasks(OWN_TASKS + len(options.bootstrap))
@@ -84,9 +85,9 @@ class Peering:
         self._assemble(sockets)
         await self._overlay.start()
         self._running = True
-        self._switchboard.start()
-        self._membership.rejoin(self._saved_peers, self._loop.time())
-        self._tasks.spawn("membership", self._membership.run())
+        self._connector.start()
+        self._overlay_upkeep.rejoin(self._saved_peers, self._loop.time())
+        self._tasks.spawn("overlay upkeep", self._overlay_upkeep.run())
         self._tasks.spawn("tend", self._keep_tending())
         self._tasks.spawn("tick", self._keep_ticking())
         for address in dict.fromkeys(self._options.bootstrap):
@@ -99,12 +100,12 @@ class Peering:
             self._save()
             await self._tasks.close()
             await self._finder.close()
-            await self._switchboard.close()
+            await self._connector.close()
             self._overlay.stop()
             await asyncio.sleep(0)  # lets the transports release their sockets
 
     def serve(self, handler: Handler) -> None:
-        self._desk.handler = handler
+        self._request_server.handler = handler
 
     def favour(self, wanted: Callable[[NodeId], bool]) -> None:
         """Name the peers that keep their links under pressure."""
@@ -116,7 +117,7 @@ class Peering:
             peer, _ = await self._bootstrap.join(address, expected)
         except UnreachableError as error:
             raise UnreachableError(f"cannot join through {address}: {error}") from None
-        self._membership.arrive()
+        self._overlay_upkeep.arrive()
         self._save()
         return peer
 
@@ -178,16 +179,24 @@ class Peering:
         self._loop = asyncio.get_running_loop()
         reachability = self._reachability = Reachability(sockets.port, self._advertised, edge, self._arrive)
         overlay = self._overlay = Overlay(notary, sockets, traffic, reachability, self._on_contact)
-        self._switchboard = Switchboard(
-            identity, notary, sockets, pool, self._desk, traffic, reachability, not edge, self._on_link
+        self._connector = Connector(
+            identity,
+            notary,
+            sockets,
+            pool,
+            self._request_server,
+            traffic,
+            reachability,
+            not edge,
+            self._on_link,
         )
-        self._finder = Finder(pool, overlay, self._switchboard)
-        self._bootstrap = Bootstrap(pool, overlay, self._switchboard, edge)
+        self._finder = Finder(pool, overlay, self._connector)
+        self._bootstrap = Bootstrap(pool, overlay, self._connector, edge)
         self._mesh = Mesh(options, pool, overlay, self._finder, reachability, self._rng)
-        self._membership = Membership(
+        self._overlay_upkeep = OverlayUpkeep(
             identity.id, edge, overlay, pool, self._mesh, reachability, self._now, self._rng
         )
-        self._watch = Watch(pool, self._now, reachability.reset)
+        self._keepalive = Keepalive(pool, self._now, reachability.reset)
 
     async def _exchange(self, peer: NodeId, payload: bytes, deadline: float) -> bytes:
         link = self._pool.links.get(peer) or await self._finder.link_to(peer, deadline - self._loop.time())
@@ -198,20 +207,22 @@ class Peering:
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout):
                 own_id = self._identity.id
-                return decode_payload(await self._desk.serve(own_id, self.origin(own_id), encode(message)))
+                return decode_payload(
+                    await self._request_server.serve(own_id, self.origin(own_id), encode(message))
+                )
         raise UnreachableError("no reply in time")
 
     def _arrive(self) -> None:
-        self._watch.doubt_all()
-        self._membership.arrive()
+        self._keepalive.doubt_all()
+        self._overlay_upkeep.arrive()
 
     def _on_contact(self, contact: Contact, returned: bool) -> None:
         self._finder.is_alive(contact.id)
         if len(self._overlay.table.contacts) == 1:
             self._finder.forget_failures()
-            self._membership.arrive()
+            self._overlay_upkeep.arrive()
         elif returned:
-            self._membership.contact_returned(self._loop.time())
+            self._overlay_upkeep.contact_returned(self._loop.time())
         self._unsaved = True
         self._changed.set()
 
@@ -223,7 +234,7 @@ class Peering:
         elif self._running and link.peer not in self._pool.links:
             self._origins.put(link.peer, link.origin)
             if link.unanswered:  # as when a NAT has forgotten us, and so all our links
-                self._watch.doubt_all()
+                self._keepalive.doubt_all()
             if contact := self._overlay.table.contacts.get(link.peer):
                 self._overlay.ping(contact)
         self._changed.set()
@@ -233,14 +244,14 @@ class Peering:
             await self._changed.wait()
             self._changed.clear()
             await self._mesh.tend(self._loop.time())
-            self._membership.tend()
+            self._overlay_upkeep.tend()
             await asyncio.sleep(SETTLE_SECONDS)
 
     async def _keep_ticking(self) -> None:
         while True:
             await asyncio.sleep(TICK_SECONDS)
-            await self._watch.tick()
-            self._membership.tick(self._loop.time())
+            await self._keepalive.tick()
+            self._overlay_upkeep.tick(self._loop.time())
             self._changed.set()
             if self._unsaved:
                 self._save()
@@ -248,6 +259,6 @@ class Peering:
     def _save(self) -> None:
         self._unsaved = False
         try:
-            self._membership.save(self._saved_peers)
+            self._overlay_upkeep.save(self._saved_peers)
         except Exception as error:  # a full disk must not stop the network
             log.warning("peers not saved", error=str(error))

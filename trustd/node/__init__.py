@@ -1,1 +1,1 @@
-"""The daemon's behaviours, one a file."""
+"""One node's behaviours. `node.py` wires them together."""

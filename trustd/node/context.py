@@ -9,8 +9,8 @@ from trustd.crypto.identity import NodeId
 from trustd.net.interface import Network, UnreachableError
 from trustd.net.tasks import Tasks
 from trustd.node.events import Events
-from trustd.node.rations import BusyError as BusyError
-from trustd.node.rations import Rations
+from trustd.node.quotas import BusyError as BusyError
+from trustd.node.quotas import Quotas
 from trustd.node.settings import Settings
 from trustd.protocol.messages import Message
 from trustd.protocol.notary import Notary
@@ -65,7 +65,7 @@ class Context:
         self.offload = offload
         self.events = Events(store, now)
         self.changes = Changes()
-        self.rations = Rations(network)
+        self.quotas = Quotas(network)
         self.chores = Tasks(MAX_CHORES)
         """Work that may be dropped when too much of it is waiting."""
 

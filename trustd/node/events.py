@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import structlog
 
-from trustd.node.waiting import Allowance
+from trustd.node.quotas import Allowance
 from trustd.store.interface import Store
 from trustd.store.rows import Event
 

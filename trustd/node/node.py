@@ -8,34 +8,34 @@ import structlog
 
 from trustd.crypto.identity import NodeId
 from trustd.net.tasks import Tasks
-from trustd.node.admission import Admission
-from trustd.node.ask import Asking
-from trustd.node.blocklist import Blocked, blocked_ranges
-from trustd.node.challenge import MAX_CANDIDATES, Challenges
-from trustd.node.cluster import Clusters
 from trustd.node.context import BusyError, Context
-from trustd.node.credibility import Credibility
-from trustd.node.examination import Examination
-from trustd.node.exchange import Exchanges
-from trustd.node.feedback import FeedbackPath
-from trustd.node.first_hand import FirstHand
-from trustd.node.hearsay import Hearsay
-from trustd.node.overlay import Overlay
-from trustd.node.poll import Poll
-from trustd.node.probations import Probations
-from trustd.node.publisher import Publisher
-from trustd.node.query import Queries
-from trustd.node.reports import Question, Report
-from trustd.node.rings import Rings
-from trustd.node.roster import Rosters
-from trustd.node.rules import Rules
-from trustd.node.scoring import Scoring
-from trustd.node.tnl import Tnl
-from trustd.node.vouches import Vouches
-from trustd.node.watch import Watch
-from trustd.node.ways import Ways
+from trustd.node.evidence.observations import FirstHand
+from trustd.node.evidence.probations import Probations
+from trustd.node.evidence.rules import Rules
+from trustd.node.evidence.tickets import Hearsay
+from trustd.node.friends.credibility import Credibility
+from trustd.node.friends.tnl import Tnl
+from trustd.node.friends.vouches import Vouches
+from trustd.node.liars.admission import Admission
+from trustd.node.liars.challenges import MAX_CANDIDATES, Challenges
+from trustd.node.liars.examination import Examination
+from trustd.node.liars.feedback import FeedbackPath
+from trustd.node.liars.rings import Rings
+from trustd.node.queries.asking import Asking
+from trustd.node.queries.cluster_members import ClusterMembers
+from trustd.node.queries.clusters import Clusters
+from trustd.node.queries.holders import Holders
+from trustd.node.queries.poll import Poll
+from trustd.node.queries.search_plans import SearchPlans
+from trustd.node.queries.travelling import Queries
+from trustd.node.sharing.exchange import Exchanges
+from trustd.node.sharing.publisher import Publisher
+from trustd.node.verdicts.blocklist import Blocked, blocked_ranges
+from trustd.node.verdicts.index import VerdictIndex
+from trustd.node.verdicts.scoring import Scoring
 from trustd.protocol import messages
 from trustd.protocol.messages import Message, Refusal
+from trustd.protocol.reports import Question, Report
 from trustd.store.errors import StoreError
 from trustd.store.rows import Observation
 
@@ -59,21 +59,23 @@ class Node:
         self.hearsay = hearsay = Hearsay(context, credibility, vouches)
 
         self.queries = queries = Queries(context, first_hand, hearsay, credibility, tnl)
-        self.overlay = overlay = Overlay(context, hearsay, vouches)
-        self.publisher = Publisher(context, first_hand, overlay)
+        self.holders = holders = Holders(context, hearsay, vouches)
+        self.publisher = Publisher(context, first_hand, holders)
         self.exchanges = Exchanges(context, first_hand, hearsay, credibility, tnl, vouches)
-        rosters = Rosters(context)
-        self.clusters = Clusters(context, rosters, queries, credibility)
+        cluster_members = ClusterMembers(context)
+        self.clusters = Clusters(context, cluster_members, queries, credibility)
         self.challenges = Challenges(context, queries, hearsay, credibility, tnl)
         self.feedback = FeedbackPath(context, first_hand, hearsay, queries, self.challenges)
 
         self.rings = Rings(context, vouches)
         self.probations = Probations(context)
         self.scoring = Scoring(context, credibility, vouches, self.rings, rules, self.probations)
-        ways = Ways(queries, overlay, Poll(context, queries, credibility, tnl), self.clusters, tnl, vouches)
+        plans = SearchPlans(
+            queries, holders, Poll(context, queries, credibility, tnl), self.clusters, tnl, vouches
+        )
         examination = Examination(context, self.challenges, credibility)
-        self.asking = Asking(context, self.scoring, ways, self.probations, self.challenges, examination)
-        self.watch = Watch(context, self.scoring, vouches)
+        self.asking = Asking(context, self.scoring, plans, self.probations, self.challenges, examination)
+        self.watch = VerdictIndex(context, self.scoring, vouches)
 
         tnl.on_change.append(lambda _: vouches.tnl_changed())
         hearsay.on_ticket.append(self.watch.consider)
@@ -87,11 +89,11 @@ class Node:
         self._loops = Tasks(MAX_LOOPS)
         self._handlers: dict[type[Message], Callable[[NodeId, Any], Awaitable[Message]]] = {
             messages.Query: queries.answer,
-            messages.Lookup: overlay.serve,
-            messages.Publish: overlay.host,
+            messages.Lookup: holders.serve,
+            messages.Publish: holders.host,
             messages.Feedback: self.feedback.receive,
             messages.Exchange: self.exchanges.serve,
-            messages.Register: rosters.serve,
+            messages.Register: cluster_members.serve,
         }
 
     def start(self) -> None:
@@ -175,7 +177,7 @@ class Node:
         if not (admission.enter_at_once(origin) or await admission.queue(origin, self.credibility.of(peer))):
             return Refusal("busy")
         try:
-            self.context.rations.spend(origin, 0)
+            self.context.quotas.spend(origin, 0)
             return await handler(peer, message)
         except BusyError as error:
             return Refusal("busy", str(error))

@@ -11,14 +11,13 @@ from msgspec import Meta, Struct
 
 from trustd.protocol import limits
 from trustd.protocol.errors import InvalidInputError
+from trustd.protocol.subjects import Label
 from trustd.trust.evidence import HOUR, Unit
-from trustd.trust.pipeline import Model
+from trustd.trust.pipeline import Model, RingMethod
 
 ENVIRONMENT_PREFIX = "TRUSTD_"
 
-Label = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*\Z", max_length=64)]
 Interval = Annotated[float, Meta(ge=0.05, le=365 * 24 * HOUR)]
-RingMethod = Literal["default", "paper"]
 Depth = Annotated[int, Meta(ge=0, le=limits.MAX_HOPS)]
 Budget = Annotated[int, Meta(ge=1, le=limits.MAX_BUDGET)]
 

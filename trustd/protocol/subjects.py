@@ -8,6 +8,9 @@ import unicodedata
 from collections.abc import Callable
 from functools import lru_cache, partial
 from hashlib import sha256
+from typing import Annotated
+
+from msgspec import Meta
 
 from trustd.crypto.identity import ID_BYTES, NodeId
 from trustd.protocol.errors import InvalidInputError
@@ -18,6 +21,9 @@ _HEX = re.compile(r"[0-9a-fA-F]+")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
 _LIBP2P_CID_PREFIX = b"\x01\x72"
+
+Label = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*\Z", max_length=64)]
+"""The name of a network, a cluster or a token."""
 
 
 def canonical(text: str) -> str:

@@ -8,7 +8,7 @@ from random import Random
 
 from msgspec import Struct
 
-from trustd.testnet.ratings import Rating
+from trustd.ratings import Rating
 from trustd.trust.evidence import NEUTRAL, clamp
 from trustd.trust.fcadm import Judgment, Ring, find_rings, find_rings_as_published
 from trustd.trust.fcadm.schedule import Schedule, mean_and_spread, trimmed_mean

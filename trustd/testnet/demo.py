@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from random import Random
 from statistics import fmean
 
-from trustd.api import endpoints, requests
-from trustd.api.replies import TnlEntry
-from trustd.node.reports import Report
+from trustd.client import endpoints, requests
+from trustd.client.replies import TnlEntry
+from trustd.protocol.reports import Report
 from trustd.store.rows import Event
 from trustd.testnet.processes.launcher import Launcher
 from trustd.testnet.processes.plans import HONEST, SYBIL, Plan

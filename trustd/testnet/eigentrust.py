@@ -7,7 +7,7 @@ grows, which keeps a replay linear; the last step, to the subject, always uses i
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from trustd.testnet.ratings import Rating
+from trustd.ratings import Rating
 
 PRE_TRUSTED = 10
 RESTART = 0.15  # a

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from random import Random
 
-from trustd.testnet.ratings.rating import RatingsError, quoted
-from trustd.testnet.ratings.roles import column_key
-from trustd.testnet.ratings.rows import Row, split_rows
-from trustd.testnet.ratings.text import read_text
+from trustd.ratings.rating import RatingsError, quoted
+from trustd.ratings.roles import column_key
+from trustd.ratings.rows import Row, split_rows
+from trustd.ratings.text import read_text
 
 Graph = list[list[int]]
 """Undirected, as sorted adjacency lists over the nodes 0..n-1."""

@@ -9,12 +9,12 @@ from statistics import fmean
 from aiohttp import web
 from msgspec import Struct
 
-from trustd.api import endpoints, replies, requests
-from trustd.api.async_client import AsyncClient
-from trustd.api.calls import TrustdError
 from trustd.api.dashboard.sessions import sign_in_link
 from trustd.api.dashboard.site import Site, json_response
 from trustd.api.guard import Guard, new_token
+from trustd.client import endpoints, replies, requests
+from trustd.client.async_client import AsyncClient
+from trustd.client.calls import TrustdError
 from trustd.store.errors import StoreError
 from trustd.store.rows import Event
 from trustd.testnet.processes.folder import Folder, LaunchError, Member

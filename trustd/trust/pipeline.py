@@ -10,6 +10,7 @@ from trustd.trust.evidence import Assessment, Evidence, Opinion, left_out, nobod
 from trustd.trust.filters import SCREENS
 
 Model = Literal["default", "beta", "cfmbrf", "frep"]
+RingMethod = Literal["default", "paper"]
 Filter = Literal["smoothing-factor", "quartile", "control-chart", "iterative", "dense"]
 Screen = Literal["none", "deviation", Filter]
 

@@ -14,7 +14,7 @@ from multiaddr import Multiaddr
 from tests.daemons import PATIENCE, POLL
 from tests.integrations import manual
 from tests.integrations.nodes import own_view, slander
-from trustd.api import endpoints
+from trustd.client import endpoints
 from trustd.integrations.libp2p import GossipsubTrust
 
 TOPIC = "news"

@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from trustd.node.reports import Witness
+from trustd.protocol.reports import Witness
 from trustd.testnet.experiments.report import Options
 from trustd.testnet.experiments.runner import load_experiment, run_jobs
 from trustd.testnet.experiments.votes.baselines import Credence, majority

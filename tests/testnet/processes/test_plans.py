@@ -3,9 +3,9 @@ from random import Random
 
 import pytest
 
+from trustd.ratings import Rating
 from trustd.testnet.processes import plans
 from trustd.testnet.processes.folder import LaunchError
-from trustd.testnet.ratings import Rating
 from trustd.trust.web import vouch_weight
 
 

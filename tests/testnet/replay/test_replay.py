@@ -4,8 +4,8 @@ import pytest
 from msgspec.structs import replace
 
 from trustd.protocol.limits import MAX_WITNESSES
+from trustd.ratings import Rating
 from trustd.testnet.eigentrust import RESTART, global_trust
-from trustd.testnet.ratings import Rating
 from trustd.testnet.replay import MODELS, replay, scorer_for
 from trustd.testnet.replay.daemons import Daemons
 from trustd.testnet.replay.market import generate_ratings

@@ -4,8 +4,8 @@ from random import Random
 import pytest
 
 from trustd.crypto.identity import Identity
-from trustd.net import datagrams
 from trustd.net.interface import UnreachableError
+from trustd.net.overlay import datagrams
 from trustd.protocol.errors import ForgedError
 from trustd.protocol.messages import Exchange, Ledger, Publish, Refusal, encode
 from trustd.protocol.notary import Notary

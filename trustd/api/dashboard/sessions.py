@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from trustd.api.endpoints import Endpoint
-from trustd.api.requests import Nothing
+from trustd.client.endpoints import Endpoint
+from trustd.client.requests import Nothing
 
 CODE_LIFETIME = 120.0
 SESSION_LIFETIME = 7 * 24 * 3600.0

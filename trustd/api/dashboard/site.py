@@ -12,9 +12,9 @@ from aiohttp import web
 
 from trustd.api.dashboard import sessions
 from trustd.api.dashboard.sessions import Passes, Secret
-from trustd.api.endpoints import JSON, Endpoint
 from trustd.api.guard import Guard, bearer_token
 from trustd.api.problems import ProblemError, problem_response
+from trustd.client.endpoints import JSON, Endpoint
 
 MAX_SIGN_IN_BYTES = 1024
 

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from trustd.api.endpoints import Endpoint
-from trustd.node.runtime import Runtime
+from trustd.api.runtime import Runtime
+from trustd.client.endpoints import Endpoint
 
 Handlers = dict[Endpoint[Any], Callable[[Runtime, Any], Awaitable[object]]]

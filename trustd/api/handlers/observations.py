@@ -2,9 +2,9 @@
 
 import asyncio
 
-from trustd.api import endpoints, replies, requests
 from trustd.api.handlers import Handlers
-from trustd.node.runtime import Runtime
+from trustd.api.runtime import Runtime
+from trustd.client import endpoints, replies, requests
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.subjects import canonical
 from trustd.store.rows import Observation

@@ -3,13 +3,14 @@
 from importlib.metadata import version
 from typing import Any
 
-from trustd.api import endpoints, openapi, replies, requests
+from trustd.api import openapi
 from trustd.api.guard import MAX_TOKENS, fingerprint, new_token
 from trustd.api.handlers import Handlers
 from trustd.api.problems import ProblemError
-from trustd.node.rules import canonical_target
-from trustd.node.runtime import Runtime
-from trustd.node.waiting import elapsed
+from trustd.api.runtime import Runtime
+from trustd.client import endpoints, replies, requests
+from trustd.node.evidence.rules import canonical_target
+from trustd.node.timing import elapsed
 from trustd.protocol.errors import InvalidInputError
 from trustd.store.errors import StoreError
 from trustd.store.interface import MAX_EVENTS

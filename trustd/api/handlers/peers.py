@@ -3,12 +3,12 @@
 from itertools import islice
 from typing import Literal
 
-from trustd.api import endpoints, replies, requests
 from trustd.api.handlers import Handlers
 from trustd.api.problems import ProblemError
+from trustd.api.runtime import Runtime
+from trustd.client import endpoints, replies, requests
 from trustd.node.node import Node
-from trustd.node.reports import ClusterView
-from trustd.node.runtime import Runtime
+from trustd.protocol.reports import ClusterView
 from trustd.protocol.subjects import parse_node_id
 
 MAX_PEERS_SHOWN = 2000

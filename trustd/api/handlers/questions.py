@@ -2,12 +2,13 @@
 
 from itertools import islice
 
-from trustd.api import blocklist_formats, endpoints, replies, requests
+from trustd.api import blocklist_formats
 from trustd.api.handlers import Handlers
 from trustd.api.problems import ProblemError
-from trustd.node.reports import Question
-from trustd.node.runtime import Runtime
+from trustd.api.runtime import Runtime
+from trustd.client import endpoints, replies, requests
 from trustd.protocol.errors import InvalidInputError
+from trustd.protocol.reports import Question
 from trustd.protocol.subjects import canonical
 from trustd.trust.evidence import Stakes
 

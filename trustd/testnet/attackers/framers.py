@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.waiting import together
+from trustd.node.timing import together
 from trustd.protocol.limits import MAX_ACCUSATIONS, MAX_HOPS
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Done, Equivocation, Exchange, Feedback, Ledger

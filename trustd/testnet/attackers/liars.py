@@ -11,8 +11,8 @@ from msgspec.structs import replace
 from trustd.crypto.identity import NodeId
 from trustd.net.interface import UnreachableError
 from trustd.node.context import Context
-from trustd.node.overlay import REPLICAS
-from trustd.node.waiting import together
+from trustd.node.queries.holders import REPLICAS
+from trustd.node.timing import together
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Done, Exchange, Ledger, Publish, Refusal
 from trustd.protocol.records import Ticket

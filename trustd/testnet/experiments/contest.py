@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import Identity
 from trustd.node.node import Node
-from trustd.node.reports import Question, Report
+from trustd.protocol.reports import Question, Report
 from trustd.testnet.attackers import Plot, Whitewasher, make_attacker, seed_near
 from trustd.testnet.experiments.friendships import befriend_along
 from trustd.testnet.experiments.votes.baselines import majority

@@ -10,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from trustd.node.node import Node
-from trustd.node.reports import Question, Report
+from trustd.protocol.reports import Question, Report
 from trustd.store.rows import Observation
 from trustd.testnet.attackers import make_attacker
 from trustd.testnet.simulator import SETTINGS, Simulation, simulate

@@ -14,7 +14,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from trustd.node.node import Node
-from trustd.node.reports import Question
+from trustd.protocol.reports import Question
 from trustd.store.lvr import Record
 from trustd.store.rows import Observation
 from trustd.testnet.attackers import make_attacker

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from trustd.api.daemon import START_ERRORS, run_until_stopped
+from trustd.daemon.process import START_ERRORS, run_until_stopped
 from trustd.node.context import Context
 from trustd.node.settings import Settings, load_settings
 from trustd.store.home import Home

@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from trustd.api import endpoints, requests
-from trustd.api.calls import DaemonUnavailableError, TrustdError
-from trustd.api.client import Client
-from trustd.api.replies import Status
+from trustd.client import endpoints, requests
+from trustd.client.blocking import Client
+from trustd.client.calls import DaemonUnavailableError, TrustdError
+from trustd.client.replies import Status
+from trustd.node.friends.tnl import MAX_NAME
 from trustd.node.settings import load_settings
-from trustd.node.tnl import MAX_NAME
 from trustd.store.errors import trying_to
 from trustd.store.home import Home
 from trustd.testnet.attackers import Plot

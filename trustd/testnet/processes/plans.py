@@ -7,10 +7,10 @@ from statistics import fmean
 
 from msgspec import Struct
 
-from trustd.api.requests import Outcome
+from trustd.client.requests import Outcome
+from trustd.ratings import Rating
+from trustd.ratings.subjects import composed, subject_of
 from trustd.testnet.processes.folder import LaunchError
-from trustd.testnet.ratings import Rating
-from trustd.testnet.ratings.subjects import composed, subject_of
 from trustd.trust.web import MAX_VOUCHES, vouch_weight
 
 HONEST = "honest"

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from random import Random
 
-from trustd.api.calls import TrustdError
-from trustd.api.client import Client
+from trustd.client.blocking import Client
+from trustd.client.calls import TrustdError
 from trustd.store.home import Home
 from trustd.testnet.processes.folder import Folder
 

@@ -11,7 +11,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from trustd.testnet.ratings import Rating
+from trustd.ratings import Rating
 from trustd.trust.evidence import DAY, NEUTRAL
 
 TARGETS = 20

@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from trustd.node.overlay import REPLICAS
+from trustd.node.queries.holders import REPLICAS
 from trustd.protocol.limits import MAX_WITNESSES
-from trustd.testnet.ratings import Rating
+from trustd.ratings import Rating
 from trustd.testnet.replay.holders import Holders
 from trustd.trust import frep, pipeline
 from trustd.trust.caution import Alarms

@@ -6,8 +6,8 @@ from functools import partial
 from itertools import groupby
 from typing import Protocol, get_args
 
+from trustd.ratings import Rating
 from trustd.testnet.eigentrust import EigenTrust
-from trustd.testnet.ratings import Rating
 from trustd.testnet.replay.daemons import Daemons
 from trustd.trust import pipeline
 from trustd.trust.evidence import NEUTRAL

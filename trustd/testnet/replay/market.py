@@ -2,7 +2,7 @@
 
 from random import Random
 
-from trustd.testnet.ratings import Rating
+from trustd.ratings import Rating
 from trustd.trust.evidence import DAY
 
 RATINGS_PER_TRADER = 8

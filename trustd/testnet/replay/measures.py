@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from random import Random
 from statistics import fmean
 
-from trustd.testnet.ratings import Rating
+from trustd.ratings import Rating
 from trustd.testnet.replay.attacks import TARGETS, Swarm, attack, cast, questions
 from trustd.testnet.replay.engine import replay, scorer_for
 from trustd.trust.evidence import DAY, NEUTRAL

@@ -3,7 +3,7 @@
 from bisect import bisect_left, insort
 from collections.abc import Callable
 from random import Random
-from typing import TYPE_CHECKING
+from typing import Generic, Protocol, TypeVar
 
 from msgspec import Struct
 
@@ -12,8 +12,17 @@ from trustd.protocol.messages import Message
 from trustd.testnet.simulator.loop import VirtualLoop
 from trustd.testnet.simulator.traffic import Traffic
 
-if TYPE_CHECKING:
-    from trustd.testnet.simulator.port import Port
+
+class Attached(Protocol):
+    """What the network knows of a node's port."""
+
+    id: NodeId
+    number: int
+    min_links: int
+    routes_for_others: bool
+
+
+Port = TypeVar("Port", bound=Attached)
 
 
 class Conditions(Struct, frozen=True):
@@ -23,7 +32,7 @@ class Conditions(Struct, frozen=True):
     """The share of messages that never arrive."""
 
 
-class Ether:
+class Ether(Generic[Port]):
     def __init__(self, loop: VirtualLoop, rng: Random, conditions: Conditions, encoded: bool) -> None:
         self.loop = loop
         self.rng = rng
@@ -42,7 +51,7 @@ class Ether:
         """Whether any routing table exists yet. From then on a newcomer has to make itself known."""
         self._unlinked: list[Port] = []
 
-    def attach(self, port: "Port") -> None:
+    def attach(self, port: Port) -> None:
         self.ports[port.id] = port
         self.links.setdefault(port.id, {})
         self._unlinked.append(port)
@@ -50,7 +59,7 @@ class Ether:
             self.members[port.number] = port
             insort(self.numbers, port.number)
 
-    def detach(self, port: "Port") -> None:
+    def detach(self, port: Port) -> None:
         del self.ports[port.id]
         if self.members.pop(port.number, None) is not None:
             del self.numbers[bisect_left(self.numbers, port.number)]

@@ -7,9 +7,9 @@ from functools import cached_property, partial
 from typing import Any
 
 from trustd.crypto.identity import ID_BYTES, NodeId
-from trustd.net.datagrams import FIND_BYTES
 from trustd.net.interface import Handler, Peer, UnreachableError
-from trustd.net.lookup import BUCKET_SIZE, CONTACTS_PER_REPLY, look_up
+from trustd.net.overlay.datagrams import FIND_BYTES
+from trustd.net.overlay.lookup import BUCKET_SIZE, CONTACTS_PER_REPLY, look_up
 from trustd.node.settings import Settings
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.messages import Message, Query, Refusal, decode, encode
@@ -30,7 +30,9 @@ for _honest, _context in _CAUSED.items():
 
 
 class Port:
-    def __init__(self, ether: Ether, node: NodeId, settings: Settings, honest: bool, block: str) -> None:
+    def __init__(
+        self, ether: "Ether[Port]", node: NodeId, settings: Settings, honest: bool, block: str
+    ) -> None:
         self.id = node
         self.number = int(node, 16)
         self.honest = honest

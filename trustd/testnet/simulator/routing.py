@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from random import Random
 
 from trustd.crypto.identity import ID_BYTES
-from trustd.net.lookup import BUCKET_SIZE
+from trustd.net.overlay.lookup import BUCKET_SIZE
 
 
 class RoutingTable:

@@ -14,6 +14,7 @@ from structlog.typing import EventDict
 from trustd.node.settings import Settings
 from trustd.testnet.simulator.ether import Conditions, Ether
 from trustd.testnet.simulator.loop import VirtualLoop
+from trustd.testnet.simulator.port import Port
 from trustd.testnet.simulator.simulation import SETTINGS, Simulation
 from trustd.trust.evidence import DAY
 
@@ -45,7 +46,7 @@ def simulate(
     """
     faults: list[BaseException] = []
     loop = VirtualLoop(faults.append)
-    ether = Ether(loop, Random(f"network {seed}"), conditions, encoded)
+    ether = Ether[Port](loop, Random(f"network {seed}"), conditions, encoded)
     with _faults_kept_from_log(faults), _rare_collections():
         try:
             return loop.run(scenario(Simulation(ether, seed, settings, real_signatures)), longest)

@@ -12,11 +12,11 @@ from msgspec.structs import replace
 from trustd.crypto.identity import KEY_BYTES, Identity, NodeId
 from trustd.node.context import Context
 from trustd.node.node import Node
-from trustd.node.reports import Question, Report, Via
 from trustd.node.settings import Settings
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Message
 from trustd.protocol.notary import Notary, Verified
+from trustd.protocol.reports import Question, Report, Via
 from trustd.store.interface import Store
 from trustd.store.memory import MemoryStore
 from trustd.store.rows import Observation
@@ -46,7 +46,7 @@ class _Host(Struct, frozen=True):
 
 
 class Simulation:
-    def __init__(self, ether: Ether, seed: int, settings: Settings, real_signatures: bool) -> None:
+    def __init__(self, ether: Ether[Port], seed: int, settings: Settings, real_signatures: bool) -> None:
         self.settings = settings
         self.rng = Random(f"scenario {seed}")
         """The scenario's own randomness. Nothing that a node does draws from it."""

@@ -7,6 +7,7 @@ from statistics import fmean
 
 from msgspec import Struct
 
+from trustd.ratings import ReadOptions, read_ratings
 from trustd.testnet.audit import METHODS, judgments_of
 from trustd.testnet.experiments.report import (
     Cell,
@@ -20,7 +21,6 @@ from trustd.testnet.experiments.report import (
     Table,
 )
 from trustd.testnet.planting import Market, Style, generate_market
-from trustd.testnet.ratings import ReadOptions, read_ratings
 from trustd.trust.evidence import DAY, NEUTRAL
 from trustd.trust.fcadm import Judgment, Ring
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from random import Random
 
+from trustd.ratings import Rating, RatingsError, ReadOptions, read_ratings
 from trustd.testnet.experiments.report import (
     Cell,
     Experiment,
@@ -13,7 +14,6 @@ from trustd.testnet.experiments.report import (
     Spread,
     Table,
 )
-from trustd.testnet.ratings import Rating, RatingsError, ReadOptions, read_ratings
 from trustd.testnet.replay import MODELS
 from trustd.testnet.replay.attacks import SWARMS
 from trustd.testnet.replay.market import FOUNDERS, generate_ratings

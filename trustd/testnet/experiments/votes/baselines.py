@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import sqrt
 
-from trustd.node.reports import Witness
+from trustd.protocol.reports import Witness
 from trustd.trust.evidence import NEUTRAL, Verdict, lean
 
 MIN_OVERLAP = 3

@@ -12,7 +12,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from trustd.node.node import Node
-from trustd.node.reports import Question
+from trustd.protocol.reports import Question
 from trustd.testnet.experiments.votes.baselines import Credence, majority
 from trustd.testnet.experiments.votes.world import FIRST_VOTES, Scenario, Services, populate
 from trustd.testnet.simulator import SETTINGS, Simulation, simulate

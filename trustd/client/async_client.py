@@ -1,0 +1,110 @@
+"""The asyncio client."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from typing import Any, Self, Unpack
+
+import aiohttp
+from yarl import URL
+
+from trustd.client import calls, endpoints, requests
+from trustd.client.calls import AskOptions, ObserveOptions, Reply, TrustdError, Value, WhenDown
+from trustd.client.endpoints import Endpoint
+from trustd.client.replies import Candidate
+from trustd.protocol.reports import Report
+from trustd.store.rows import Event
+
+
+class AsyncClient:
+    """`Client`, for asyncio. Use it in `async with`, or `close` it."""
+
+    def __init__(
+        self,
+        home: str | os.PathLike[str] | None = None,
+        *,
+        url: str | None = None,
+        token: str | None = None,
+        when_down: WhenDown = "raise",
+        timeout: float = calls.DEFAULT_TIMEOUT,
+    ) -> None:
+        self._locator = calls.Locator(home, url, token)
+        self._when_down = calls.checked(when_down)
+        self._timeout = aiohttp.ClientTimeout(total=timeout)
+        self._session: aiohttp.ClientSession | None = None
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        if self._session is not None:
+            session, self._session = self._session, None
+            await session.close()
+
+    async def observe(
+        self, subject: str, value: Value | None = None, **details: Unpack[ObserveOptions]
+    ) -> bool:
+        try:
+            await self.call(endpoints.OBSERVE, requests.Outcome(subject, value, **details))
+        except TrustdError as error:
+            if calls.is_excused(self._when_down, error):
+                return False
+            raise
+        return True
+
+    async def ask(self, subject: str, **manner: Unpack[AskOptions]) -> Report:
+        try:
+            return await self.call(endpoints.TRUST, requests.Ask(subject=subject, **manner))
+        except TrustdError as error:
+            return calls.fallbacks([subject], self._when_down, error)[0]
+
+    async def ask_many(self, subjects: Sequence[str], **manner: Unpack[AskOptions]) -> Sequence[Report]:
+        try:
+            return (
+                await self.call(endpoints.TRUST_MANY, requests.AskMany(subjects=list(subjects), **manner))
+            ).reports
+        except TrustdError as error:
+            return calls.fallbacks(subjects, self._when_down, error)
+
+    async def rank(self, subjects: Sequence[str], **manner: Unpack[AskOptions]) -> Sequence[Candidate]:
+        try:
+            return (
+                await self.call(endpoints.RANK, requests.AskMany(subjects=list(subjects), **manner))
+            ).candidates
+        except TrustdError as error:
+            return calls.unranked(subjects, self._when_down, error)
+
+    async def events(self, kind: str = "verdict", after: int | None = None) -> AsyncIterator[Event]:
+        reader = calls.EventReader(after)
+        timeout = aiohttp.ClientTimeout(sock_connect=self._timeout.total, sock_read=calls.STREAM_SILENCE)
+        async with self._open(endpoints.STREAM, requests.Stream(after, kind), timeout) as response:
+            if response.status != endpoints.STREAM.status:
+                calls.decode_reply(endpoints.STREAM, response.status, await response.read())
+            async for line in response.content:
+                if (event := reader.feed(line)) is not None:
+                    yield event
+            raise ConnectionError("it ended the event stream")
+
+    async def call(self, endpoint: Endpoint[Reply], request: object = None) -> Reply:
+        """Any route. For trustd's own use; not part of the public interface."""
+        async with self._open(endpoint, request, self._timeout) as response:
+            return calls.decode_reply(endpoint, response.status, await response.read())
+
+    @asynccontextmanager
+    async def _open(
+        self, endpoint: Endpoint[Any], request: object, timeout: aiohttp.ClientTimeout
+    ) -> AsyncIterator[aiohttp.ClientResponse]:
+        base, target, headers, body = await asyncio.to_thread(self._locator.prepare, endpoint, request)
+        self._session = session = self._session or aiohttp.ClientSession()
+        url = URL(base + target, encoded=True)
+        try:
+            async with session.request(
+                endpoint.method, url, data=body, headers=headers, timeout=timeout, allow_redirects=False
+            ) as response:
+                yield response
+        except (OSError, aiohttp.ClientError) as error:
+            raise calls.unavailable(base, error) from None

@@ -1,0 +1,176 @@
+"""What the blocking and the async client share: finding the daemon, and a call as bytes and back."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypedDict, TypeVar, cast, get_args
+from urllib.parse import urlencode, urlsplit
+
+import msgspec
+
+from trustd.client import endpoints
+from trustd.client.endpoints import Endpoint
+from trustd.client.replies import Candidate, Problem
+from trustd.protocol.reports import Report, Via
+from trustd.store.errors import StoreError
+from trustd.store.home import Home
+from trustd.store.rows import Event
+from trustd.trust.evidence import NEUTRAL, Verdict
+from trustd.trust.pipeline import Model, Screen
+
+DEFAULT_TIMEOUT = 60.0
+STREAM_SILENCE = 35.0
+
+Reply = TypeVar("Reply")
+WhenDown = Literal["raise", "open", "closed"]
+Value = float | Literal["good", "bad"]
+
+
+class TrustdError(Exception):
+    """The daemon refused a request. `status` is its HTTP status, or 0 if it never answered."""
+
+    def __init__(self, message: str, status: int = 0) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class DaemonUnavailableError(TrustdError):
+    """The daemon is not running, or did not answer in time."""
+
+
+class AskOptions(TypedDict, total=False):
+    model: Model | None
+    via: Via
+    screen: Screen | None
+    cost: float
+    criticality: float
+    urgency: float
+    cluster: str | None
+
+
+class ObserveOptions(TypedDict, total=False):
+    accuracy: float | None
+    duration: float | None
+    expected_duration: float | None
+    cost: float | None
+    sensitivity: float
+    time: float | None
+    private: bool
+
+
+class Prepared(NamedTuple):
+    base: str
+    target: str
+    headers: dict[str, str]
+    body: bytes | None
+
+
+class Locator:
+    """Finds the daemon anew for each call, so that a client outlives a restart on another port."""
+
+    def __init__(self, home: str | os.PathLike[str] | None, url: str | None, token: str | None) -> None:
+        if url is not None and (urlsplit(url).scheme != "http" or not urlsplit(url).hostname or not token):
+            raise ValueError("give a `url` such as http://127.0.0.1:7412, together with its `token`")
+        self._home = None if url else Home.find(None if home is None else Path(home))
+        self._url = url and url.rstrip("/")
+        self._token = token and token.strip()
+
+    def prepare(self, endpoint: Endpoint[Any], request: object) -> Prepared:
+        base, token = self._find()
+        headers = {"Authorization": f"Bearer {token}"}
+        try:
+            if endpoint.has_body:
+                body = msgspec.json.encode(request)
+                return Prepared(base, endpoint.path, headers | {"Content-Type": endpoints.JSON}, body)
+            fields = {} if request is None else msgspec.to_builtins(request)
+            query = urlencode({name: value for name, value in fields.items() if value is not None})
+        except UnicodeError:
+            raise TrustdError("the text is not valid Unicode", 400) from None
+        return Prepared(base, f"{endpoint.path}?{query}" if query else endpoint.path, headers, None)
+
+    def _find(self) -> tuple[str, str | None]:
+        if self._home is None:
+            return cast(str, self._url), self._token
+        try:
+            # A killed daemon leaves its URL behind, and whoever listens there now must not get the token.
+            url = self._home.read_endpoint() if self._home.in_use() else None
+            if url is None:
+                raise DaemonUnavailableError(
+                    f"no daemon is running in {self._home.path}: start `trustd run`, or name its --home"
+                )
+            return url, self._token or self._home.read_api_token()
+        except StoreError as error:
+            raise DaemonUnavailableError(str(error)) from None
+
+
+def unavailable(base: str, error: BaseException) -> DaemonUnavailableError:
+    cause = (
+        "it did not answer in time"
+        if isinstance(error, TimeoutError)
+        else getattr(error, "strerror", None) or str(error)
+    )
+    return DaemonUnavailableError(f"cannot reach the daemon at {base}: {cause}")
+
+
+def decode_reply(endpoint: Endpoint[Reply], status: int, body: bytes) -> Reply:
+    try:
+        if status != endpoint.status:
+            raise TrustdError(msgspec.json.decode(body, type=Problem).detail, status)
+        if endpoint.media_type != endpoints.JSON:
+            return cast(Reply, body.decode())
+        return msgspec.json.decode(body, type=endpoint.gives)
+    except (msgspec.DecodeError, UnicodeError):
+        raise DaemonUnavailableError(f"the answer (HTTP {status}) is not a trustd daemon's", status) from None
+
+
+def fallbacks(subjects: Iterable[str], when_down: WhenDown, error: TrustdError) -> list[Report]:
+    """Only a daemon that is down or failing is papered over. A wrong token or subject is the caller's bug."""
+    if not is_excused(when_down, error):
+        raise error
+    reasons = (f"failing {when_down}: {error}",)
+    verdict: Verdict = "trust" if when_down == "open" else "distrust"
+    return [
+        Report(each, NEUTRAL, 0.0, verdict, 0, (), reasons, "none", via=(), offline=True) for each in subjects
+    ]
+
+
+def unranked(subjects: Iterable[str], when_down: WhenDown, error: TrustdError) -> list[Candidate]:
+    reports = fallbacks(subjects, when_down, error)
+    return [Candidate(each.subject, each.score, each.confidence, each.verdict) for each in reports]
+
+
+def checked(when_down: WhenDown) -> WhenDown:
+    if when_down not in get_args(WhenDown):
+        raise ValueError('`when_down` is "raise", "open" or "closed"')
+    return when_down
+
+
+def is_excused(when_down: WhenDown, error: TrustdError) -> bool:
+    failing = isinstance(error, DaemonUnavailableError) or error.status == 429 or error.status >= 500
+    return when_down != "raise" and failing
+
+
+class EventReader:
+    """Turns the lines of the event stream into events, and remembers where to resume."""
+
+    def __init__(self, after: int | None) -> None:
+        self.after = after
+        self._id = after
+        self._kind = self._data = b""
+
+    def feed(self, line: bytes) -> Event | None:
+        """A `gap` event says that some were missed."""
+        name, _, value = line.rstrip(b"\r\n").partition(b": ")
+        if name == b"id":
+            self._id = int(value)
+        elif name == b"event":
+            self._kind = value
+        elif name == b"data":
+            self._data = value
+        elif not name:
+            data, self._data, self.after = self._data, b"", self._id
+            if data and self._kind == b"gap":
+                return Event(self.after or 0, 0.0, "gap", "", msgspec.json.decode(data)["detail"])
+            if data:
+                return msgspec.json.decode(data, type=Event)
+        return None

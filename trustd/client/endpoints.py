@@ -1,0 +1,121 @@
+"""The API's routes. The server, the clients and the OpenAPI document are all made from this table."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
+
+from trustd.client import replies, requests
+from trustd.protocol.reports import ClusterView, Report
+
+Reply = TypeVar("Reply")
+Access = Literal["public", "read", "full"]
+
+JSON = "application/json"
+TEXT = "text/plain"
+EVENT_STREAM = "text/event-stream"
+PROBLEM = "application/problem+json"
+
+
+@dataclass(frozen=True, eq=False)
+class Endpoint(Generic[Reply]):
+    method: str
+    path: str
+    takes: Any
+    gives: type[Reply]
+    access: Access
+    summary: str
+    status: int = 200
+    media_type: str = JSON
+
+    @property
+    def has_body(self) -> bool:
+        return self.method in ("POST", "PUT") and self.takes is not requests.Nothing
+
+
+TRUST = Endpoint("GET", "/v1/trust", requests.Ask, Report, "read", "Can I trust this?")
+TRUST_MANY = Endpoint(
+    "POST", "/v1/trust", requests.AskMany, replies.Reports, "read", "Ask about many subjects"
+)
+RANK = Endpoint(
+    "POST", "/v1/rank", requests.AskMany, replies.Ranking, "read", "Order candidates, the best first"
+)
+AUTH = Endpoint(
+    "GET", "/v1/auth", requests.Gate, str, "read", "204 to let a subject in, 403 not to", 204, TEXT
+)
+BLOCKLIST = Endpoint(
+    "GET", "/v1/blocklist", requests.BlocklistFormat, str, "read", "The addresses to refuse", 200, TEXT
+)
+VERDICTS = Endpoint(
+    "GET", "/v1/verdicts", requests.VerdictFilter, replies.Verdicts, "read", "The latest verdicts"
+)
+HISTORY = Endpoint("GET", "/v1/history", requests.AboutSubject, replies.History, "read", "A score's history")
+
+OBSERVE = Endpoint(
+    "POST", "/v1/observations", requests.Outcomes, replies.Stored, "full", "Store outcomes, all or none", 201
+)
+FORGET = Endpoint(
+    "DELETE", "/v1/observations", requests.AboutSubject, replies.Removed, "full", "Withdraw own observations"
+)
+OBSERVATIONS = Endpoint(
+    "GET", "/v1/observations", requests.Page, replies.Observations, "full", "Own observations"
+)
+TICKETS = Endpoint("GET", "/v1/tickets", requests.TicketPage, replies.Tickets, "full", "Other nodes' tickets")
+PROBATIONS = Endpoint(
+    "GET", "/v1/probations", requests.Nothing, replies.Probations, "read", "Newcomers' probations"
+)
+
+PEERS = Endpoint("GET", "/v1/peers", requests.Nothing, replies.Peers, "read", "Peers and their credibility")
+INTRODUCE = Endpoint(
+    "POST", "/v1/peers", requests.Introduce, replies.Introduced, "full", "Join through a node"
+)
+TNL = Endpoint("GET", "/v1/tnl", requests.Nothing, replies.TnlEntries, "read", "The Trust Node List")
+TNL_ADD = Endpoint("POST", "/v1/tnl", requests.Befriend, replies.TnlEntry, "full", "Vouch for a node", 201)
+TNL_REMOVE = Endpoint(
+    "DELETE", "/v1/tnl", requests.AboutNode, replies.Removed, "full", "Take a node off the TNL"
+)
+WEB = Endpoint("GET", "/v1/web", requests.Nothing, replies.Web, "read", "The web of vouches around this node")
+RINGS = Endpoint(
+    "GET", "/v1/rings", requests.AboutRings, replies.Rings, "read", "The collusion rings last found"
+)
+SCAN_RINGS = Endpoint(
+    "POST", "/v1/rings", requests.Nothing, replies.Rings, "full", "Look for collusion rings now"
+)
+CLUSTER = Endpoint(
+    "GET", "/v1/cluster", requests.AboutCluster, ClusterView, "read", "A cluster and its best head"
+)
+CLUSTER_JOIN = Endpoint("PUT", "/v1/cluster", requests.JoinCluster, ClusterView, "full", "Join a cluster")
+CLUSTER_LEAVE = Endpoint(
+    "DELETE", "/v1/cluster", requests.Nothing, replies.Removed, "full", "Leave the cluster"
+)
+
+RULES = Endpoint(
+    "GET", "/v1/rules", requests.Nothing, replies.Rules, "read", "The operator's allows and blocks"
+)
+RULE_ADD = Endpoint("POST", "/v1/rules", requests.Decide, replies.Rule, "full", "Allow or block", 201)
+RULE_REMOVE = Endpoint(
+    "DELETE", "/v1/rules", requests.AboutTarget, replies.Removed, "full", "Lift an allow or block"
+)
+TOKENS = Endpoint("GET", "/v1/tokens", requests.Nothing, replies.Tokens, "full", "The read-only tokens")
+TOKEN_ADD = Endpoint(
+    "POST", "/v1/tokens", requests.NewToken, replies.Token, "full", "Make a read-only token", 201
+)
+TOKEN_REMOVE = Endpoint(
+    "DELETE", "/v1/tokens", requests.AboutToken, replies.Removed, "full", "Revoke a token"
+)
+
+STATUS = Endpoint("GET", "/v1/status", requests.Nothing, replies.Status, "read", "How the node is doing")
+EVENTS = Endpoint("GET", "/v1/events", requests.EventPage, replies.Events, "read", "The event log")
+STREAM = Endpoint(
+    "GET", "/v1/events/stream", requests.Stream, str, "read", "Events as they happen", 200, EVENT_STREAM
+)
+METRICS = Endpoint("GET", "/metrics", requests.Nothing, str, "read", "Prometheus metrics", 200, TEXT)
+HEALTH = Endpoint(
+    "GET", "/healthz", requests.Nothing, replies.Health, "public", "200, or 503 while writes fail"
+)
+OPENAPI = Endpoint("GET", "/openapi.json", requests.Nothing, dict, "public", "This document")
+
+HEADER_OF = {AUTH: ("subject", "X-Trustd-Subject"), STREAM: ("after", "Last-Event-ID")}
+"""The query parameters that a header may stand in for."""
+
+ALL: dict[str, Endpoint[Any]] = {
+    name.lower(): value for name, value in list(globals().items()) if isinstance(value, Endpoint)
+}

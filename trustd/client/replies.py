@@ -1,0 +1,238 @@
+"""What the API answers, besides a `Report`."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from msgspec import Struct
+
+from trustd.protocol.net_status import NetStatus
+from trustd.protocol.reports import Report
+from trustd.store.rows import Event, Observation
+from trustd.trust.evidence import Verdict
+from trustd.trust.fcadm.values import Ring
+
+
+class Problem(Struct, frozen=True):
+    """An error, as RFC 9457 has it."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+
+
+class Stored(Struct, frozen=True):
+    stored: int
+
+
+class Removed(Struct, frozen=True):
+    removed: int
+
+
+class Reports(Struct, frozen=True):
+    reports: Sequence[Report]
+
+
+class Candidate(Struct, frozen=True):
+    """`credibility` and `refused` are for `node:` subjects: their standing as witnesses."""
+
+    subject: str
+    score: float
+    confidence: float
+    verdict: Verdict
+    credibility: float | None = None
+    refused: bool = False
+
+
+class Ranking(Struct, frozen=True):
+    """The best first."""
+
+    candidates: Sequence[Candidate]
+
+
+class Status(Struct, frozen=True):
+    id: str
+    version: str
+    network: str
+    profile: str
+    share: str
+    model: str
+    block_confidence: float
+    time: float
+    uptime: float
+    online: bool
+    peers: int
+    tnl: int
+    observations: int
+    subjects: int
+    tickets: int
+    unpublished: int
+    unplaced: int
+    """Own tickets that no holder would take."""
+    rings: int
+    cluster: str | None
+    storage_trouble: str | None
+    net: NetStatus
+
+
+class Health(Struct, frozen=True):
+    status: Literal["ok", "offline"]
+
+
+class Peer(Struct, frozen=True):
+    """A node that we are in touch with, or have a view of. The counters are FRep's, faded."""
+
+    node: str
+    name: str
+    address: str | None
+    linked: bool
+    in_tnl: bool
+    credibility: float
+    refused: bool
+    equivocated: bool
+    in_ring: bool
+    true_authored: float
+    false_authored: float
+    true_relayed: float
+    false_relayed: float
+    last_event: Event | None
+    """Its latest challenge or punishment."""
+
+
+class Peers(Struct, frozen=True):
+    peers: Sequence[Peer]
+
+
+class TnlEntry(Struct, frozen=True):
+    node: str
+    name: str
+    source: Literal["hand", "merit"]
+    weight: float
+    effective_weight: float
+    credibility: float
+    suspended: bool
+    added: float
+
+
+class TnlEntries(Struct, frozen=True):
+    entries: Sequence[TnlEntry]
+
+
+class Introduced(Struct, frozen=True):
+    node: str
+
+
+class WebNode(Struct, frozen=True):
+    node: str
+    name: str
+    voice: float
+    hops: int
+    credibility: float
+    refused: bool
+    in_ring: bool
+
+
+class Vouch(Struct, frozen=True):
+    by: str
+    node: str
+    weight: float
+
+
+class Web(Struct, frozen=True):
+    """This node, then those that its trust reaches, the strongest voice first."""
+
+    nodes: Sequence[WebNode]
+    vouches: Sequence[Vouch]
+
+
+class Rule(Struct, frozen=True):
+    target: str
+    action: Literal["allow", "block"]
+    reason: str
+    created: float
+    expires: float | None
+
+
+class Rules(Struct, frozen=True):
+    rules: Sequence[Rule]
+
+
+class Events(Struct, frozen=True):
+    events: Sequence[Event]
+
+
+class Point(Struct, frozen=True):
+    time: float
+    score: float
+
+
+class History(Struct, frozen=True):
+    """The latest changes of a subject's score, oldest first."""
+
+    subject: str
+    points: Sequence[Point]
+
+
+class LastVerdict(Struct, frozen=True):
+    subject: str
+    verdict: Verdict
+    score: float
+    confidence: float
+
+
+class Verdicts(Struct, frozen=True):
+    """The watched subjects that changed last, newest first."""
+
+    verdicts: Sequence[LastVerdict]
+
+
+class Rings(Struct, frozen=True):
+    rings: Sequence[Ring]
+    scanned: float | None
+
+
+class Probation(Struct, frozen=True):
+    subject: str
+    tests: int
+    first_impression: float | None
+
+
+class Probations(Struct, frozen=True):
+    probations: Sequence[Probation]
+
+
+class Token(Struct, frozen=True):
+    """`token` is shown once, when it is made."""
+
+    name: str
+    created: float
+    token: str | None = None
+
+
+class Tokens(Struct, frozen=True):
+    tokens: Sequence[Token]
+
+
+class Observations(Struct, frozen=True):
+    """`next` is the `after` of the following page, if there may be one."""
+
+    observations: Sequence[Observation]
+    next: int | None
+
+
+class Ticket(Struct, frozen=True):
+    """Another node's ticket. `key`, `body` and `signature` are the signed record, in base64."""
+
+    author: str
+    subject: str
+    value: float
+    observations: int
+    time: float
+    key: bytes
+    body: bytes
+    signature: bytes
+
+
+class Tickets(Struct, frozen=True):
+    tickets: Sequence[Ticket]
+    next: str | None

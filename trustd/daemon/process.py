@@ -1,0 +1,119 @@
+"""The whole daemon: a node and its API."""
+
+import asyncio
+import gc
+import signal
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from ipaddress import ip_address
+
+import structlog
+from aiohttp import web
+from msgspec import Struct
+
+from trustd.api.guard import Guard
+from trustd.api.runtime import Runtime
+from trustd.api.server import Api
+from trustd.daemon.logs import configure_logging
+from trustd.daemon.startup import open_node
+from trustd.net.addresses import format_address, parse_address
+from trustd.net.peering import ListenError
+from trustd.node.context import Context
+from trustd.node.node import Node
+from trustd.node.settings import Settings
+from trustd.protocol.errors import InvalidInputError
+from trustd.store.errors import StoreError
+from trustd.store.home import Home
+
+SHUTDOWN_TIMEOUT = 2.0
+START_ERRORS = (StoreError, ListenError, InvalidInputError)
+
+log = structlog.get_logger()
+
+
+class Daemon(Struct, frozen=True):
+    runtime: Runtime
+    url: str
+    token: str
+
+
+@asynccontextmanager
+async def open_daemon(
+    home: Home,
+    settings: Settings,
+    make_node: Callable[[Context], Node] = Node,
+    now: Callable[[], float] = time.time,
+) -> AsyncIterator[Daemon]:
+    """Raises one of START_ERRORS when it cannot start."""
+    host, port = parse_address(settings.api)
+    async with open_node(home, settings, make_node, now) as runtime:
+        token = await asyncio.to_thread(home.api_token)
+        api = Api(runtime, Guard(token, runtime.store.tables.tokens, host))
+        # No access log: a blocklist's URL may hold a token.
+        runner = web.AppRunner(api.app, access_log=None, shutdown_timeout=SHUTDOWN_TIMEOUT)
+        await runner.setup()
+        try:
+            url = await _listen(runner, host, port)
+            await asyncio.to_thread(home.write_endpoint, url)
+            log.info(
+                "started",
+                id=runtime.node.id,
+                network=settings.network,
+                listen=runtime.peering.address,
+                api=url,
+                home=str(home.path),
+            )
+            yield Daemon(runtime, url, token)
+        finally:
+            with suppress(StoreError):
+                await asyncio.to_thread(home.clear_endpoint)
+            await runner.cleanup()
+    log.info("stopped")
+
+
+def run_until_stopped(
+    home: Home,
+    settings: Settings,
+    make_node: Callable[[Context], Node] = Node,
+    now: Callable[[], float] = time.time,
+) -> None:
+    """Be the daemon's process: log, serve, and stop cleanly on SIGTERM or Ctrl-C."""
+
+    async def serve() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        async with open_daemon(home, settings, make_node, now):
+            gc.freeze()  # What is loaded by now stays, so the collector need not look at it again.
+            await stop.wait()
+
+    configure_logging(settings)
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        runner.run(serve())
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()
+
+
+async def _listen(runner: web.AppRunner, host: str, port: int) -> str:
+    """Returns the URL at which this host's own clients reach the API."""
+    try:
+        await web.TCPSite(runner, host, port).start()
+    except OSError as error:
+        where = format_address(host, port)
+        raise ListenError(
+            f"the API cannot listen on {where}: {error.strerror}; choose another with --api"
+        ) from None
+    bound, port = runner.addresses[0][:2]
+    address = ip_address(bound)
+    if not address.is_loopback:
+        log.warning("the API is reachable from other hosts, and its token travels unencrypted")
+    if address.is_unspecified:
+        bound = "::1" if address.version == 6 else "127.0.0.1"
+    return f"http://{format_address(bound, port)}"

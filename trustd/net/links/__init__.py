@@ -1,0 +1,1 @@
+"""Authenticated, encrypted connections between two nodes, and the requests that they carry."""

@@ -1,0 +1,138 @@
+"""How the two ends of a pipe learn who the other is.
+
+TLS has proved the listener's key. The dialler proves its own by signing the listener's fresh nonce
+together with the listener's certificate, so the signature is worthless on any other pipe.
+"""
+
+import secrets
+from collections.abc import Callable
+from hashlib import sha256
+from ipaddress import ip_address
+from typing import Annotated, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from trustd.crypto.identity import Identity, NodeId, node_id
+from trustd.net.addresses import MAX_PORT, plain
+from trustd.net.interface import UnreachableError
+from trustd.net.links.certificate import certificate_of, key_in
+from trustd.net.links.pipe import Pipe
+from trustd.protocol.errors import MalformedError
+from trustd.protocol.limits import PROTOCOL_VERSION
+from trustd.protocol.notary import Notary, encode_body
+from trustd.protocol.records import Body, Signed
+
+HANDSHAKE_SECONDS = 10.0
+MAX_HANDSHAKE_BYTES = 1024
+NONCE_BYTES = 16
+
+Step = TypeVar("Step")
+
+
+class Challenge(Struct, frozen=True, array_like=True):
+    versions: tuple[int, ...]
+    network: bytes
+    """The hash of its name."""
+    nonce: Annotated[bytes, Meta(min_length=NONCE_BYTES, max_length=NONCE_BYTES)]
+
+
+class Hello(Body, frozen=True):
+    KIND = b"hello"
+
+    version: int
+    nonce: bytes
+    certificate: bytes
+    """The hash of the listener's."""
+    port: Annotated[int, Meta(ge=0, le=MAX_PORT)]
+    """Where the dialler can be dialled, or 0."""
+    seen: bytes
+    """The listener's IP address, as dialled."""
+
+
+class Verdict(Struct, frozen=True, array_like=True):
+    accepted: bool
+    seen: bytes
+    """The dialler's IP address, as the listener sees it."""
+
+
+class Greeting(Struct, frozen=True):
+    """What a handshake has established."""
+
+    peer: NodeId
+    dialled: bool
+    port: int
+    """The peer's listening port, or 0."""
+    seen: str
+    """Our host, as the peer says that it sees it."""
+
+
+class OwnAddressError(UnreachableError):
+    """We have dialled ourselves."""
+
+
+def decode_step(kind: type[Step], data: bytes) -> Step:
+    if len(data) > MAX_HANDSHAKE_BYTES:
+        raise MalformedError("its handshake is too long")
+    try:
+        return msgspec.msgpack.decode(data, type=kind)
+    except (msgspec.DecodeError, RecursionError, ValueError):
+        raise MalformedError("its handshake is malformed") from None
+
+
+class Handshake:
+    """Both methods raise UnreachableError or MalformedError. The caller bounds the wait."""
+
+    def __init__(self, identity: Identity, notary: Notary) -> None:
+        self._notary = notary
+        self._network = sha256(notary.network.encode()).digest()
+        self._certificate = sha256(certificate_of(identity)).digest()
+
+    async def dial(self, pipe: Pipe, expected: NodeId | None, port: int, own_port: int) -> Greeting:
+        challenge = await _receive(pipe, Challenge)
+        certificate = pipe.certificate()
+        peer = node_id(key_in(certificate))
+        if challenge.network != self._network:
+            raise UnreachableError(f"it belongs to another network, not to {self._notary.network!r}")
+        if PROTOCOL_VERSION not in challenge.versions:
+            raise UnreachableError("it speaks another version of the protocol")
+        if peer == self._notary.id:
+            raise OwnAddressError("it is this node itself")
+        if expected not in (None, peer):
+            raise UnreachableError(f"another node listens there: {peer}, not {expected}")
+        seen = ip_address(pipe.host).packed
+        hello = Hello(PROTOCOL_VERSION, challenge.nonce, sha256(certificate).digest(), own_port, seen)
+        await pipe.send(encode_body(self._notary.sign(hello)))
+        verdict = await _receive(pipe, Verdict)
+        if not verdict.accepted:
+            raise UnreachableError("it has no room for another link")
+        return Greeting(peer, True, port, _host(verdict.seen))
+
+    async def accept(self, pipe: Pipe, has_room: Callable[[NodeId, Pipe], bool]) -> Greeting:
+        nonce = secrets.token_bytes(NONCE_BYTES)
+        await pipe.send(encode_body(Challenge((PROTOCOL_VERSION,), self._network, nonce)))
+        signed = await _receive(pipe, Signed)
+        hello, peer = self._notary.open(Hello, signed), node_id(signed.key)
+        meant_for_us = (PROTOCOL_VERSION, nonce, self._certificate)
+        if (hello.version, hello.nonce, hello.certificate) != meant_for_us or peer == self._notary.id:
+            raise MalformedError("its hello was made for another link")
+        greeting = Greeting(peer, False, hello.port, _host(hello.seen))
+        accepted = has_room(peer, pipe)
+        await pipe.send(encode_body(Verdict(accepted, ip_address(pipe.host).packed)))
+        if not accepted:
+            raise UnreachableError("we have no room for another link")
+        return greeting
+
+
+async def _receive(pipe: Pipe, kind: type[Step]) -> Step:
+    data = await pipe.receive()
+    if data is None:
+        raise UnreachableError("it closed the connection")
+    return decode_step(kind, data)
+
+
+def _host(packed: bytes) -> str:
+    try:
+        return plain(str(ip_address(packed)))
+    except ValueError:
+        raise MalformedError("its handshake names no IP address") from None

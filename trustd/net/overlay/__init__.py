@@ -1,0 +1,1 @@
+"""Kademlia on signed datagrams: the routing table, look-ups and address records."""

@@ -1,0 +1,141 @@
+"""What travels over UDP: the overlay's signed questions and replies. Plain functions of bytes."""
+
+import socket
+import struct
+from hashlib import sha256
+from typing import Annotated, NamedTuple
+
+import msgspec
+from msgspec import Meta, Struct
+
+from trustd.crypto.identity import ID_BYTES, NodeId
+from trustd.net.addresses import MAX_PORT, Endpoint, is_ipv6, plain
+from trustd.net.overlay.lookup import CONTACTS_PER_REPLY
+from trustd.protocol.errors import MalformedError
+from trustd.protocol.limits import PROTOCOL_VERSION
+from trustd.protocol.notary import encode_body
+from trustd.protocol.records import Body, SequenceNumber, Signed
+
+QUESTION, REPLY = 1, 2
+NONCE_BYTES = 12
+TOKEN_BYTES = 8
+MAX_DATAGRAM_BYTES = 1232
+"""What every IPv6 path carries whole."""
+PING_BYTES = 180
+FIND_BYTES = 600
+"""Questions are padded to these sizes, because no reply may be longer than its question."""
+MAX_ADDRESS_RECORD_BYTES = 256
+MAX_RECORD_SECONDS = 3 * 3600
+MAX_RELAYS = 3
+
+_HEADER = struct.Struct(f"!B4sBB{NONCE_BYTES}sH")
+_PORT_BYTES = 2
+_FAMILIES = {4: socket.AF_INET, 16: socket.AF_INET6}
+_signed_decoder = msgspec.msgpack.Decoder(Signed)
+
+RawId = Annotated[bytes, Meta(min_length=ID_BYTES, max_length=ID_BYTES)]
+
+
+class Contact(Struct, frozen=True, gc=False, cache_hash=True):
+    """A node at an address. It serves kademlia's buckets as a `Node`, and can be hashed."""
+
+    id: NodeId
+    host: str
+    port: int
+
+    @property
+    def long_id(self) -> int:
+        return int(self.id, 16)
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return self.host, self.port
+
+
+class Question(Body, frozen=True):
+    """A ping; with `target`, a request for the nearest contacts; with `record`, a store."""
+
+    KIND = b"question"
+
+    nonce: bytes
+    to: RawId
+    port: Annotated[int, Meta(ge=0, le=MAX_PORT)]
+    """Where the asker can be reached, or 0 if it is to stay out of routing tables."""
+    target: RawId | None = None
+    record: Signed | None = None
+    token: bytes = b""
+
+
+class Reply(Body, frozen=True):
+    KIND = b"reply"
+
+    nonce: bytes
+    member: bool
+    token: Annotated[bytes, Meta(max_length=TOKEN_BYTES)]
+    """Shown in a store, it proves that the asker receives at its address."""
+    contacts: Annotated[tuple[bytes, ...], Meta(max_length=CONTACTS_PER_REPLY)] = ()
+    record: Signed | None = None
+    stored: bool = False
+
+
+class AddressRecord(Body, frozen=True):
+    """Where its signer is, and through whom it can be reached if not there."""
+
+    KIND = b"address"
+
+    sequence: SequenceNumber
+    lifetime: Annotated[int, Meta(ge=0, le=MAX_RECORD_SECONDS)]
+    """Seconds from when it is first stored. Relative, because clocks differ."""
+    direct: bytes | None
+    relays: Annotated[tuple[bytes, ...], Meta(max_length=MAX_RELAYS)]
+
+
+class Datagram(NamedTuple):
+    network: bytes
+    kind: int
+    attempt: int
+    """Which sending of a question this is, or answers. It keeps round-trip times exact."""
+    nonce: bytes
+    signed: Signed
+
+
+def network_tag(name: str) -> bytes:
+    return sha256(name.encode()).digest()[:4]
+
+
+def encode_datagram(datagram: Datagram, padded_to: int = 0) -> bytes:
+    network, kind, attempt, nonce, signed = datagram
+    content = encode_body(signed)
+    header = _HEADER.pack(PROTOCOL_VERSION, network, kind, attempt, nonce, len(content))
+    return (header + content).ljust(padded_to, b"\0")
+
+
+def decode_datagram(data: bytes) -> Datagram:
+    """Checks the form, not the signature. Raises MalformedError."""
+    if not _HEADER.size < len(data) <= MAX_DATAGRAM_BYTES:
+        raise MalformedError(f"a datagram of {len(data)} bytes")
+    version, network, kind, attempt, nonce, length = _HEADER.unpack_from(data)
+    if version != PROTOCOL_VERSION or kind not in (QUESTION, REPLY):
+        raise MalformedError("a datagram of an unknown version or kind")
+    try:
+        signed = _signed_decoder.decode(data[_HEADER.size : _HEADER.size + length])
+    except (msgspec.DecodeError, RecursionError, ValueError):
+        raise MalformedError("a datagram without a signed record") from None
+    return Datagram(network, kind, attempt, nonce, signed)
+
+
+def encode_contact(contact: Contact) -> bytes:
+    host = socket.inet_pton(socket.AF_INET6 if is_ipv6(contact.host) else socket.AF_INET, contact.host)
+    return bytes.fromhex(contact.id) + host + contact.port.to_bytes(_PORT_BYTES)
+
+
+def decode_contact(data: bytes) -> Contact:
+    host, port = data[ID_BYTES:-_PORT_BYTES], int.from_bytes(data[-_PORT_BYTES:])
+    if len(host) not in _FAMILIES or not port:
+        raise MalformedError("a malformed contact")
+    return Contact(data[:ID_BYTES].hex(), plain(socket.inet_ntop(_FAMILIES[len(host)], host)), port)
+
+
+def contacts_in(record: AddressRecord) -> list[Contact]:
+    """Every address that a record names. Raises MalformedError."""
+    return [decode_contact(data) for data in (record.direct, *record.relays) if data is not None]

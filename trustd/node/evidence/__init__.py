@@ -1,0 +1,1 @@
+"""What is stored as the truth: own observations, other nodes' tickets, and the operator's rules."""

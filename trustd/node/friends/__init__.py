@@ -1,0 +1,1 @@
+"""Whose word counts: the TNL, vouches and credibility."""

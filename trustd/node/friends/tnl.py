@@ -1,0 +1,137 @@
+"""The Trust Node List: whom this node asks. Entries come by hand or by merit.
+
+An entry won by merit drops out by misconduct. One added by hand loses weight, and is suspended while
+its node is refused, but only the operator deletes it.
+"""
+
+from collections.abc import Callable
+from heapq import nlargest
+
+from msgspec.structs import replace
+
+from trustd.crypto.identity import NodeId
+from trustd.node.context import Context
+from trustd.node.friends.credibility import Credibility
+from trustd.protocol.errors import InvalidInputError
+from trustd.store.rows import Friend
+from trustd.trust.evidence import NEUTRAL
+
+MAX_FRIENDS = 1024
+MAX_NAME = 64
+MERIT_VOTES = 2.5
+MERIT_CREDIBILITY = 0.75
+MERIT_WEIGHT = 0.5
+MAX_MERITED_PER_ORIGIN = 3
+"""Any key can earn merit by copying our tickets, so one address block gets only so many places."""
+DEMERIT_CREDIBILITY = 0.45
+
+
+class Tnl:
+    def __init__(self, context: Context, credibility: Credibility) -> None:
+        self._context = context
+        self._credibility = credibility
+        self._friends = context.tables.tnl
+        self._active: list[NodeId] | None = None
+        self.on_change: list[Callable[[NodeId], None]] = []
+        credibility.on_change.append(self._review)
+        context.changes.on_everything.append(self._forget_order)
+
+    async def add(self, node: NodeId, weight: float = 1.0, name: str = "") -> None:
+        if node == self._context.id:
+            raise InvalidInputError("that is this node's own ID")
+        if not 0 < weight <= 1:
+            raise InvalidInputError("a TNL weight must be above 0 and at most 1")
+        if len(name) > MAX_NAME:
+            raise InvalidInputError(f"a name is at most {MAX_NAME} characters")
+        known = self._friends.get(node)
+        if known is None and len(self._friends) >= MAX_FRIENDS:
+            raise InvalidInputError(f"the TNL is full at {MAX_FRIENDS} entries")
+        friend = known or Friend(weight, True, self._context.now())
+        self._friends[node] = replace(friend, weight=weight, by_hand=True, name=name or friend.name)
+        self._credibility.bar(node, False)
+        self._changed(node, "tnl-added", "added by hand")
+        await self._context.store.sync()
+
+    async def remove(self, node: NodeId) -> bool:
+        if self._friends.pop(node, None) is None:
+            return False
+        self._credibility.bar(node, True)
+        self._changed(node, "tnl-removed", "removed by hand")
+        await self._context.store.sync()
+        return True
+
+    def weight(self, node: NodeId) -> float:
+        """The entry's weight, less what its node has lost in credibility."""
+        if self._credibility.refuses(node):
+            return 0.0
+        return self._friends[node].weight * min(1.0, self._credibility.of(node) / NEUTRAL)
+
+    def active(self) -> list[NodeId]:
+        """The members that are not suspended, the weightiest first."""
+        if self._active is None:
+            heard = [node for node in self._friends if not self._credibility.refuses(node)]
+            self._active = sorted(
+                heard, key=lambda node: -self._friends[node].weight * self._credibility.of(node)
+            )
+        return self._active
+
+    def is_active(self, node: NodeId) -> bool:
+        return node in self._friends and not self._credibility.refuses(node)
+
+    def is_vouched_for(self, node: NodeId) -> bool:
+        return self.is_active(node) and self._friends[node].by_hand
+
+    def upkeep(self) -> None:
+        """Follow what time and recommendations have done to credibility, and fill free places."""
+        self._forget_order()
+        for node in list(self._friends):
+            self._review(node)
+        free = self._context.settings.tnl_size - len(self.active())
+        if free > 0:
+            deserving = [node for node in self._context.tables.standings if self._deserves(node)]
+            for node in nlargest(
+                free, deserving, key=lambda node: self._credibility.conduct(node).similarity
+            ):
+                self._review(node)
+
+    def _review(self, node: NodeId) -> None:
+        friend = self._friends.get(node)
+        if friend is None:
+            if self._deserves(node) and len(self.active()) < self._context.settings.tnl_size:
+                self._friends[node] = Friend(MERIT_WEIGHT, False, self._context.now())
+                self._changed(
+                    node, "tnl-added", f"entered by merit, credibility {self._credibility.of(node):.2f}"
+                )
+        elif not friend.by_hand and (
+            self._credibility.of(node) < DEMERIT_CREDIBILITY or not self.is_active(node)
+        ):
+            del self._friends[node]
+            self._changed(node, "tnl-removed", f"dropped out, credibility {self._credibility.of(node):.2f}")
+
+    def _deserves(self, node: NodeId) -> bool:
+        standing = self._context.tables.standings.get(node)
+        return (
+            standing is not None
+            and standing.conduct.true_authored >= MERIT_VOTES
+            and not standing.barred
+            and node not in self._friends
+            and len(self._friends) < MAX_FRIENDS
+            and self._credibility.of(node) >= MERIT_CREDIBILITY
+            and not self._credibility.refuses(node)
+            and not self._is_crowded(node)
+        )
+
+    def _is_crowded(self, node: NodeId) -> bool:
+        origin_of = self._context.network.origin
+        merited = [origin_of(each) for each, friend in self._friends.items() if not friend.by_hand]
+        return merited.count(origin_of(node)) >= MAX_MERITED_PER_ORIGIN
+
+    def _forget_order(self) -> None:
+        self._active = None
+
+    def _changed(self, node: NodeId, kind: str, detail: str) -> None:
+        self._context.events.emit(kind, f"node:{node}", detail)
+        self._credibility.weigh_recommenders()
+        self._context.changes.everything()
+        for listener in self.on_change:
+            listener(node)

@@ -1,0 +1,1 @@
+"""Catching liars: feedback, challenges, rings, and who is served first."""

@@ -1,0 +1,131 @@
+"""Looks for collusion rings among the tickets that this node holds, off the event loop."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from random import Random
+
+from trustd.crypto.identity import NodeId
+from trustd.node.context import BusyError, Context
+from trustd.node.friends.vouches import Vouches
+from trustd.node.timing import Alarm, elapsed
+from trustd.protocol.records import VouchList
+from trustd.store.rows import Experience, Vote
+from trustd.trust.evidence import DAY, Summary
+from trustd.trust.fcadm import Judgment, Ring, find_rings, find_rings_as_published
+from trustd.trust.pipeline import RingMethod
+
+MAX_TICKETS_SCANNED = {"standard": 20_000, "edge": 4_000}
+MAX_OWN_SCANNED = 5_000
+MAX_WAITING_SCANS = 4
+SHORTEST_REST = 5.0
+REST_PER_SECOND_OF_WORK = 100
+
+
+class _StoppedError(Exception):
+    """The node is closing."""
+
+
+class Rings:
+    def __init__(self, context: Context, vouches: Vouches) -> None:
+        self._context = context
+        self._vouches = vouches
+        self._alarm = Alarm()
+        self._lock = asyncio.Lock()
+        self._waiting = 0
+        self._stopped = threading.Event()
+        self.found: Sequence[Ring] = ()
+        self.members: frozenset[NodeId] = frozenset()
+        self.scanned: float | None = None
+
+    def wake(self) -> None:
+        self._alarm.ring()
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    async def run(self) -> None:
+        """Scan whenever there are new tickets, but for about a hundredth of the time at most."""
+        rest = SHORTEST_REST
+        while self._context.settings.detect_rings:
+            await asyncio.sleep(min(rest, self._context.settings.upkeep_interval * 6))
+            started = elapsed()
+            await self.scan()
+            rest = max(SHORTEST_REST, (elapsed() - started) * REST_PER_SECOND_OF_WORK)
+            await self._alarm.wait(DAY)
+
+    async def scan(self) -> None:
+        """Look now, and take weight from the members of the rings found."""
+        self._adopt(await self.find(self._context.settings.ring_method))
+
+    async def find(self, method: RingMethod) -> list[Ring]:
+        if self._waiting >= MAX_WAITING_SCANS:
+            raise BusyError("too many scans for rings are waiting")
+        self._waiting += 1
+        try:
+            return await self._find(method)
+        finally:
+            self._waiting -= 1
+
+    async def _find(self, method: RingMethod) -> list[Ring]:
+        async with self._lock:
+            context, store = self._context, self._context.store
+            votes = await store.newest_votes(MAX_TICKETS_SCANNED[context.settings.profile])
+            own = await store.experiences(max(0, store.revision - MAX_OWN_SCANNED), MAX_OWN_SCANNED)
+            friends = {node: friend.weight for node, friend in context.tables.tnl.items() if friend.by_hand}
+            lists = {**self._vouches.lists, context.id: VouchList(0, friends)}
+            rng = Random(context.rng.getrandbits(64))
+
+            def search() -> list[Ring]:
+                judgments = self._judgments(votes, own, lists)
+                if method == "paper":
+                    return find_rings_as_published(judgments, rng, pause=self._pause)
+                return find_rings(judgments, rng, anchors=(context.id,), pause=self._pause)
+
+            rings: list[Ring] = await context.offload(search)
+            return rings
+
+    def _judgments(
+        self, votes: Sequence[Vote], own: Sequence[Experience], lists: Mapping[NodeId, VouchList]
+    ) -> list[Judgment]:
+        me, now = self._context.id, self._context.now()
+        summaries = [(vote.ticket.author, vote.ticket.subject, vote.ticket.summary) for vote in votes]
+        summaries += [(me, experience.subject, experience.summary) for experience in own]
+        judgments = [_judgment(rater, subject, summary) for rater, subject, summary in summaries if summary]
+        rated = {(judgment.rater, judgment.subject) for judgment in judgments}
+        judgments += [
+            Judgment(voucher, node, (1 + weight) / 2, now)
+            for voucher, held in lists.items()
+            for node, weight in held.vouches.items()
+            if (voucher, node) not in rated
+        ]
+        return judgments
+
+    def _pause(self) -> None:
+        if self._stopped.is_set():
+            raise _StoppedError
+        time.sleep(0)  # Hands the interpreter lock back to the event loop.
+
+    def _adopt(self, rings: Sequence[Ring]) -> None:
+        members = frozenset(member for ring in rings for member in ring.members) - {self._context.id}
+        for ring in rings:
+            if not self.members.issuperset(ring.members):
+                self._context.events.emit(
+                    "ring",
+                    f"node:{ring.members[0]}",
+                    f"{len(ring.members)} nodes rate in concert",
+                    members=" ".join(ring.members[:64]),
+                    reasons="; ".join(ring.reasons),
+                )
+        changed = members != self.members
+        self.found, self.members, self.scanned = rings, members, self._context.now()
+        if changed:
+            self._context.changes.everything()
+
+
+def _judgment(rater: NodeId, subject: str, summary: Summary) -> Judgment:
+    """A subject that is a node goes by its bare ID, as it does when it rates."""
+    return Judgment(
+        rater, subject.removeprefix("node:"), summary.mean, summary.time, None, summary.low, summary.high
+    )

@@ -1,0 +1,1 @@
+"""What leaves the node, and how: disclosure, publishing and the exchange with friends."""

@@ -1,0 +1,139 @@
+"""The exchange with TNL members: their voting records, recommendations, vouch lists and proofs of guilt.
+
+A new friend is asked at once. Then the rounds thin out to one an upkeep, each with a few friends in turn.
+"""
+
+import asyncio
+from collections import deque
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from trustd.crypto.identity import NodeId
+from trustd.node.context import Context
+from trustd.node.evidence.observations import FirstHand
+from trustd.node.evidence.tickets import Hearsay
+from trustd.node.friends.credibility import Credibility
+from trustd.node.friends.tnl import Tnl
+from trustd.node.friends.vouches import Vouches
+from trustd.node.quotas import STEPS_PER_SIGNATURE
+from trustd.node.sharing.gossip import Gossip
+from trustd.node.timing import Alarm, elapsed, together
+from trustd.protocol.errors import MalformedError
+from trustd.protocol.limits import MAX_ACCUSATIONS
+from trustd.protocol.messages import Equivocation, Exchange, Ledger
+
+PAGE = 128
+FRIENDS_PER_UPKEEP = 3
+MAX_FRIENDS_PER_ROUND = 16
+_FIRST_PAUSE = 1.0
+_PAUSE_GROWTH = 4
+_GATHERING_PAUSE = 0.2
+
+
+class Exchanges:
+    def __init__(
+        self,
+        context: Context,
+        first_hand: FirstHand,
+        hearsay: Hearsay,
+        credibility: Credibility,
+        tnl: Tnl,
+        vouches: Vouches,
+    ) -> None:
+        self._context = context
+        self._first_hand = first_hand
+        self._hearsay = hearsay
+        self._credibility = credibility
+        self._tnl = tnl
+        self._vouches = vouches
+        self._gossip = Gossip(context, hearsay, tnl)
+        self._alarm = Alarm()
+        self._turns: deque[NodeId] = deque()
+        self._behind = dict.fromkeys(context.tables.tnl)
+        """The friends who may have more for us."""
+        self._views: tuple[float, dict[NodeId, float], tuple[Equivocation, ...]] | None = None
+        tnl.on_change.append(self._catch_up_with)
+
+    async def run(self) -> None:
+        interval = self._context.settings.upkeep_interval
+        pause = _FIRST_PAUSE
+        while self._context.settings.learn:
+            self._behind = {friend: None for friend in self._behind if self._tnl.is_active(friend)}
+            if pause < interval:
+                await self.exchange_with(list(self._behind)[:MAX_FRIENDS_PER_ROUND])
+            else:
+                await self.exchange_with(self._next_in_turn())
+            if await self._alarm.wait(min(pause, interval)):
+                await asyncio.sleep(_GATHERING_PAUSE)
+                pause = min(_FIRST_PAUSE, interval / 2)
+            else:
+                pause = min(interval, pause * _PAUSE_GROWTH)
+
+    async def exchange_with(self, friends: list[NodeId]) -> None:
+        await together([self._pull(friend, self._vouches.wanted_from(friend)) for friend in friends])
+        self._vouches.prune()
+
+    async def serve(self, peer: NodeId, request: Exchange) -> Ledger:
+        if not self._first_hand.shares_with(peer):
+            return Ledger(request.cursor)
+        store = self._context.store
+        # A cursor beyond our revision means that we were restored from a backup.
+        cursor = request.cursor if request.cursor <= store.revision else 0
+        page = await store.experiences(cursor, PAGE) if cursor < store.revision else []
+        await self._context.quotas.wait_turn(len(page))
+        steps = STEPS_PER_SIGNATURE * len(page) + len(request.wanted)
+        self._context.quotas.spend(self._context.network.origin(peer), steps)
+        tickets = tuple(
+            ticket.signed for each in page if (ticket := self._first_hand.ticket(each)) is not None
+        )
+        recommendations, equivocations = self._current_views()
+        lists = self._vouches.newer_than(request.wanted)
+        cursor = page[-1].revision if page else cursor
+        return Ledger(cursor, tickets, lists, recommendations, equivocations, self._gossip.news_for(peer))
+
+    async def _pull(self, friend: NodeId, wanted: dict[NodeId, int]) -> None:
+        tnl = self._context.tables.tnl
+        cursor = tnl[friend].cursor if friend in tnl else 0
+        ledger = await self._context.call(friend, Exchange(cursor, wanted), Ledger)
+        behind = ledger is None
+        if ledger is not None:
+            tickets = self._hearsay.open_own(friend, ledger.tickets[:PAGE])
+            await self._hearsay.keep(tickets)
+            self._gossip.note(tickets)
+            await self._gossip.hear(friend, ledger.hearsay)
+            behind = self._vouches.accept(ledger.vouch_lists, wanted) or len(tickets) > PAGE // 2
+            self._credibility.hear(friend, ledger.recommendations)
+            self._examine(ledger.equivocations)
+            if friend in tnl and tnl[friend].cursor != ledger.cursor:
+                tnl[friend] = replace(tnl[friend], cursor=ledger.cursor)
+        self._behind.pop(friend, None)
+        if behind:
+            self._behind[friend] = None
+
+    def _examine(self, equivocations: tuple[Equivocation, ...]) -> None:
+        open_ticket = self._context.notary.open_ticket
+        with suppress(MalformedError):
+            for each in equivocations:
+                self._credibility.convict(open_ticket(each.first), open_ticket(each.second))
+
+    def _current_views(self) -> tuple[dict[NodeId, float], tuple[Equivocation, ...]]:
+        """Worked out a few times an upkeep at most, however many peers ask."""
+        if self._views is None or elapsed() > self._views[0]:
+            proofs = [
+                each.guilt for each in self._context.tables.standings.values() if each.guilt is not None
+            ]
+            until = elapsed() + self._context.settings.upkeep_interval / 2
+            self._views = until, self._credibility.recommendations(), tuple(proofs[-MAX_ACCUSATIONS:])
+        return self._views[1:]
+
+    def _next_in_turn(self) -> list[NodeId]:
+        if not self._turns:
+            self._turns.extend(self._tnl.active())
+        due = [self._turns.popleft() for _ in range(min(FRIENDS_PER_UPKEEP, len(self._turns)))]
+        return [friend for friend in due if self._tnl.is_active(friend)]
+
+    def _catch_up_with(self, node: NodeId) -> None:
+        if node in self._context.tables.tnl:
+            self._behind = {node: None} | self._behind
+            self._alarm.ring()

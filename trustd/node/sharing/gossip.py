@@ -1,0 +1,55 @@
+"""Friends' voting records travel one step further, so that each node asked answers for two hops.
+
+That gives a query the reach of several times its budget. Nothing depends on it: what is missed here, in a
+burst or over a restart, can still be found by asking.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import takewhile
+
+from trustd.crypto.identity import NodeId
+from trustd.node.context import Context
+from trustd.node.evidence.tickets import Hearsay
+from trustd.node.friends.tnl import Tnl
+from trustd.node.timing import elapsed
+from trustd.protocol.errors import MalformedError
+from trustd.protocol.lru import Lru
+from trustd.protocol.records import Signed, Ticket
+
+MAX_NEWS = 256
+MAX_TOLD_AT_ONCE = 64
+MAX_LISTENERS = 1024
+
+
+class Gossip:
+    def __init__(self, context: Context, hearsay: Hearsay, tnl: Tnl) -> None:
+        self._context = context
+        self._hearsay = hearsay
+        self._tnl = tnl
+        self._news: deque[tuple[float, Ticket]] = deque(maxlen=MAX_NEWS)
+        """Each ticket with the time from which it may be told, the latest first."""
+        self._told: Lru[NodeId, float] = Lru(MAX_LISTENERS)
+
+    def note(self, tickets: Sequence[Ticket]) -> None:
+        """A friend's own tickets. They wait for an upkeep, in which a new friend may be caught lying."""
+        ripe = elapsed() + self._context.settings.upkeep_interval
+        self._news.extendleft((ripe, ticket) for ticket in tickets[-MAX_TOLD_AT_ONCE:] if ticket.public)
+
+    def news_for(self, peer: NodeId) -> tuple[Signed, ...]:
+        now, told = elapsed(), self._told.get(peer, 0.0)
+        self._told.put(peer, now)
+        fresh = [
+            ticket.signed
+            for ripe, ticket in takewhile(lambda entry: entry[0] > told, self._news)
+            if ripe <= now and ticket.author != peer and self._tnl.is_active(ticket.author)
+        ]
+        return tuple(fresh[:MAX_TOLD_AT_ONCE])
+
+    async def hear(self, friend: NodeId, records: Sequence[Signed]) -> None:
+        """The friend answers for them as their relay."""
+        with suppress(MalformedError):
+            tickets = [self._context.notary.open_ticket(signed) for signed in records[:MAX_TOLD_AT_ONCE]]
+            current = [each for each in tickets if each.public and not self._hearsay.has_expired(each)]
+            await self._hearsay.keep(current, friend)

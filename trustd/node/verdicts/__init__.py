@@ -1,0 +1,1 @@
+"""What is derived from the evidence: scores, verdicts and bans."""
