@@ -28,7 +28,7 @@ from trustd.net.links import frames
 from trustd.protocol import limits
 from trustd.protocol.messages import Answer, Exchange, Message, Publish, Query, Refusal, decode, encode
 from trustd.protocol.notary import Notary
-from trustd.protocol.records import QUERY_ID_BYTES, Statement
+from trustd.protocol.records import QUERY_ID_BYTES, TicketBody
 from trustd.trust.evidence import HOUR
 from trustd.trust.summary import extend
 
@@ -50,7 +50,7 @@ def _query(subjects: list[str], hops: int = 0) -> Query:
 def _fresh_tickets(notary: Notary) -> Publish:
     now = time.time()
     summary = extend(None, 0.0, now, 0.5, HOUR)
-    said = (Statement(f"service:{os.urandom(8).hex()}", 1, now, summary) for _ in range(limits.MAX_TICKETS))
+    said = (TicketBody(f"service:{os.urandom(8).hex()}", 1, now, summary) for _ in range(limits.MAX_TICKETS))
     return Publish(tuple(map(notary.sign, said)))
 
 

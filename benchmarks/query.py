@@ -38,9 +38,9 @@ async def _ours(folder: Path) -> AsyncIterator[Callable[[int], Awaitable[Round]]
 
         async def prepare(number: int) -> Round:
             subjects = [f"service:{number}-{each}" for each in range(QUERIES)]
-            await witness.node.first_hand.add([Observation(each, 1.0, time.time()) for each in subjects])
+            await witness.node.observations.add([Observation(each, 1.0, time.time()) for each in subjects])
             for subject in subjects:
-                witness.node.first_hand.ticket((await witness.store.read(subject)).confirmed)
+                witness.node.observations.ticket((await witness.store.read(subject)).confirmed)
 
             async def ask_all() -> None:
                 for subject in subjects:

@@ -12,9 +12,9 @@ from statistics import median
 from benchmarks.harness import Figures, node_in, run, scratch, show
 from trustd.api.runtime import Runtime
 from trustd.protocol.notary import encode_body, read_ticket
-from trustd.protocol.records import Signed, Statement
+from trustd.protocol.records import Signed, TicketBody
 from trustd.protocol.reports import Question
-from trustd.store.rows import Vote
+from trustd.store.rows import HeldTicket
 from trustd.trust.summary import extend
 
 FEW, MANY = 10_000, 1_000_000
@@ -28,9 +28,9 @@ async def _fill(home: Path, tickets: int, rng: Random) -> None:
     keys, now = [rng.randbytes(32) for _ in range(1000)], time.time()
     async with node_in(home, detect_rings=False) as runtime:
         for number in range(tickets // WITNESSES):
-            body = encode_body(Statement(f"service:{number}", 1, now, extend(None, rng.random(), now)))
+            body = encode_body(TicketBody(f"service:{number}", 1, now, extend(None, rng.random(), now)))
             for key in rng.sample(keys, WITNESSES):
-                runtime.store.hold(Vote(read_ticket(Signed(key, body, rng.randbytes(64))), now))
+                runtime.store.hold(HeldTicket(read_ticket(Signed(key, body, rng.randbytes(64))), now))
             if number % _SUBJECTS_PER_SYNC == 0:
                 await runtime.store.sync()
 

@@ -17,7 +17,7 @@ from trustd.crypto.identity import Identity
 from trustd.protocol.limits import MAX_WITNESSES
 from trustd.protocol.messages import Answer, decode, encode
 from trustd.protocol.notary import Notary
-from trustd.protocol.records import Statement
+from trustd.protocol.records import TicketBody
 from trustd.protocol.reports import Question
 from trustd.trust.summary import extend
 
@@ -28,18 +28,20 @@ QUERY = bytes(16)
 
 def _answer(authors: list[Notary], asker: str, subject: str, rng: Random) -> bytes:
     now = time.time()
-    tickets = [author.sign(Statement(subject, 1, now, extend(None, rng.random(), now))) for author in authors]
+    tickets = [
+        author.sign(TicketBody(subject, 1, now, extend(None, rng.random(), now))) for author in authors
+    ]
     proof = authors[0].prove(asker, QUERY, now, [ticket.digest() for ticket in tickets])
     return encode(Answer(tuple(tickets), proof))
 
 
 async def _take_in(runtime: Runtime, relay: str, answers: dict[str, bytes]) -> None:
-    hearsay = runtime.node.hearsay
+    held_tickets = runtime.node.held_tickets
     for subject, data in answers.items():
         answer = decode(data)
         assert isinstance(answer, Answer)
-        delivery = hearsay.receive(relay, QUERY, [subject], answer)
-        await hearsay.keep(delivery.tickets, relay, delivery.proof)
+        delivery = held_tickets.receive(relay, QUERY, [subject], answer)
+        await held_tickets.keep(delivery.tickets, relay, delivery.proof)
         assert len((await runtime.node.scoring.report(Question(subject))).witnesses) == MAX_WITNESSES
     await runtime.store.sync()
 

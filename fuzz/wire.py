@@ -24,7 +24,7 @@ with atheris.instrument_imports(include=["trustd"]):
     from trustd.protocol import messages
     from trustd.protocol.errors import MalformedError
     from trustd.protocol.notary import Notary, decode_body, encode_body
-    from trustd.protocol.records import Body, Handover, Statement, VouchList
+    from trustd.protocol.records import Body, Handover, TicketBody, VouchList
     from trustd.trust.evidence import Summary
 
 IDENTITY = Identity(bytes(32))
@@ -37,7 +37,7 @@ def check_message(data: bytes) -> None:
 
 
 def check_ticket(body: bytes) -> None:
-    ticket = NOTARY.open_ticket(NOTARY.sign_bytes(Statement.KIND, body))
+    ticket = NOTARY.open_ticket(NOTARY.sign_bytes(TicketBody.KIND, body))
     assert ticket.author == IDENTITY.id and ticket.subject.encode()
 
 
@@ -88,7 +88,7 @@ def targets() -> list[tuple[object, list[bytes]]]:
             check_message,
             [*map(messages.encode, sound), b"\x82\xa4type\xa4done\xa1x\x92\x81\xa1k\xc7\1\1a\xcb" + bytes(8)],
         ),
-        (check_ticket, [encode_body(Statement(subject, 1, 1.0, summary)) for subject in subjects]),
+        (check_ticket, [encode_body(TicketBody(subject, 1, 1.0, summary)) for subject in subjects]),
         (check_record, [encode_body(record)]),
         (check_reply, [encode_body(Reply(nonce, True, bytes(8), contacts, signed))]),
         (frames.decode_frame, [frames.encode_frame(frames.PING)]),

@@ -5,7 +5,7 @@ from msgspec import msgpack
 from trustd.node.node import Node
 from trustd.protocol.messages import Answer, Publish, Query
 from trustd.protocol.notary import Notary
-from trustd.protocol.records import Statement
+from trustd.protocol.records import TicketBody
 from trustd.trust.summary import extend
 
 
@@ -14,7 +14,7 @@ def new_notary(sim):
 
 
 def ticket(sim, notary, subject, value):
-    return notary.sign(Statement(subject, 1, sim.now(), extend(None, value, sim.now(), 0.5, 3600)))
+    return notary.sign(TicketBody(subject, 1, sim.now(), extend(None, value, sim.now(), 0.5, 3600)))
 
 
 def padded(notary, body, size):
@@ -29,7 +29,7 @@ async def publish(sim, holder, notary, subjects, value):
 
 
 async def own_ticket(node, subject):
-    return node.first_hand.ticket((await node.context.store.read(subject)).confirmed).signed
+    return node.observations.ticket((await node.context.store.read(subject)).confirmed).signed
 
 
 def query(sim, subjects=("service:x",), hops=0, budget=0, wait=1.0):

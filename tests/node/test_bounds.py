@@ -116,7 +116,11 @@ async def test_a_padded_proof_is_not_kept(sim):
     for padding, taken in ((100, 1), (16_000, 0)):
         proof = padded(notary, Handover(asker.id, bytes(16), sim.now(), signed.digest()), padding)
         assert (
-            len(asker.hearsay.receive(relay.id, bytes(16), ["service:x"], Answer((signed,), proof)).tickets)
+            len(
+                asker.held_tickets.receive(
+                    relay.id, bytes(16), ["service:x"], Answer((signed,), proof)
+                ).tickets
+            )
             == taken
         )
 

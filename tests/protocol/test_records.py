@@ -10,11 +10,11 @@ from trustd.crypto.identity import Identity
 from trustd.protocol import messages
 from trustd.protocol.errors import ForgedError, MalformedError, UnsupportedError
 from trustd.protocol.notary import Notary
-from trustd.protocol.records import Handover, Statement, next_sequence
+from trustd.protocol.records import Handover, TicketBody, next_sequence
 from trustd.trust.summary import extend
 
 AUTHOR = Identity(b"a" * 32)
-SAID = Statement("service:x", 7, 1000.0, extend(None, 1.0, 1000.0))
+SAID = TicketBody("service:x", 7, 1000.0, extend(None, 1.0, 1000.0))
 
 
 def reader(network="net"):

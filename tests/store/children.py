@@ -20,7 +20,7 @@ MAX_BATCHES = 100_000
 async def write_until_killed(home):
     """Prints each revision once it is acknowledged."""
     sqlite.FLUSH_DELAY = 0
-    store = await SqliteStore.open(home.database_file, max_votes=20)
+    store = await SqliteStore.open(home.database_file, max_tickets=20)
     for revision in range(store.revision + 1, MAX_BATCHES):
         subject = f"user:{revision}"
         store.hold(vote(subject, seen=revision, proof=proof(revision)))

@@ -2,8 +2,8 @@
 
 from trustd.crypto.identity import Identity
 from trustd.protocol.notary import Notary, read_ticket
-from trustd.protocol.records import Statement
-from trustd.store.rows import Event, Experience, Observation, Vote
+from trustd.protocol.records import TicketBody
+from trustd.store.rows import Event, Experience, HeldTicket, Observation
 from trustd.trust.evidence import Summary
 
 NOTARIES = [Notary(Identity(bytes([number]) * 32), "test") for number in range(8)]
@@ -15,8 +15,8 @@ def summary(value=0.5, count=1):
 
 
 def vote(subject, author=0, seen=1.0, value=0.5, **fields):
-    signed = NOTARIES[author].sign(Statement(subject, 1, 1000.0, summary(value)))
-    return Vote(read_ticket(signed), float(seen), **fields)
+    signed = NOTARIES[author].sign(TicketBody(subject, 1, 1000.0, summary(value)))
+    return HeldTicket(read_ticket(signed), float(seen), **fields)
 
 
 def proof(number=0, tickets=1):

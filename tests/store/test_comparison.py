@@ -40,8 +40,8 @@ async def answers(store, subject, after, limit):
     return [
         await store.read(subject),
         await store.totals(),
-        await store.votes((subject, IDS[after % 4]), limit),
-        await store.newest_votes(limit),
+        await store.tickets((subject, IDS[after % 4]), limit),
+        await store.newest_tickets(limit),
         await store.events(after, limit),
         await store.events(after, limit, subject),
         await store.observations_of(subject),

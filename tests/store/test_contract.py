@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from tests.store.samples import IDS, event, experience, observe, proof, vote
 from trustd.store.interface import MAX_EVENTS, Totals
-from trustd.store.lvr import Record
+from trustd.store.lvr import LvrEntry
 from trustd.store.memory import MemoryStore
 from trustd.store.rows import Friend, Observation
 
@@ -14,22 +14,22 @@ MAX_VOTES = 10
 
 @pytest.fixture(params=["memory", "sqlite"])
 async def store(request, open_store):
-    return MemoryStore(MAX_VOTES) if request.param == "memory" else await open_store(max_votes=MAX_VOTES)
+    return MemoryStore(MAX_VOTES) if request.param == "memory" else await open_store(max_tickets=MAX_VOTES)
 
 
 async def test_a_new_store_is_empty(store):
-    assert await store.read("user:a") == Record()
+    assert await store.read("user:a") == LvrEntry()
     assert await store.totals() == Totals(0, 0, 0)
     assert (store.revision, store.last_event) == (0, 0)
 
 
 async def test_a_record_has_both_sides(store):
     held = vote("user:a", relay=IDS[1], proof=proof(), origin="192.0.2.0/24")
-    assert await store.read("user:a") == Record()
+    assert await store.read("user:a") == LvrEntry()
     store.hold(held)
     await observe(store, "user:a")
-    assert await store.read("user:a") == Record(experience("user:a", 1), {IDS[0]: held})
-    assert await store.read("user:b") == Record()
+    assert await store.read("user:a") == LvrEntry(experience("user:a", 1), {IDS[0]: held})
+    assert await store.read("user:b") == LvrEntry()
 
 
 async def test_an_author_has_one_vote_on_a_subject(store):
@@ -40,7 +40,7 @@ async def test_an_author_has_one_vote_on_a_subject(store):
     assert (await store.totals()).tickets == 1
     store.drop("user:a", IDS[0])
     store.drop("user:never", IDS[0])
-    assert await store.read("user:a") == Record()
+    assert await store.read("user:a") == LvrEntry()
     assert (await store.totals()).tickets == 0
 
 
@@ -70,11 +70,11 @@ async def test_votes_page_by_place_and_by_arrival(store):
         if each.seen == 4:
             await store.sync()
     paged, after = [], ("", "")
-    while page := await store.votes(after, 2):
+    while page := await store.tickets(after, 2):
         paged += page
         after = page[-1].ticket.subject, page[-1].ticket.author
     assert paged == sorted(held, key=lambda each: (each.ticket.subject, each.ticket.author))
-    assert await store.newest_votes(6) == held[:2:-1]
+    assert await store.newest_tickets(6) == held[:2:-1]
 
 
 async def test_the_oldest_votes_make_room_and_those_of_friends_last(store):
@@ -84,14 +84,14 @@ async def test_the_oldest_votes_make_room_and_those_of_friends_last(store):
     for number in range(1, 30):
         store.hold(vote(f"user:{number}", seen=number))
         await store.sync()
-    assert [each.seen for each in await store.newest_votes(99)] == [*range(29, 20, -1), 0]
-    assert await store.read("user:1") == Record(experience("user:1", 1))
+    assert [each.seen for each in await store.newest_tickets(99)] == [*range(29, 20, -1), 0]
+    assert await store.read("user:1") == LvrEntry(experience("user:1", 1))
     assert await store.totals() == Totals(1, 1, MAX_VOTES)
 
     del store.tables.tnl[IDS[1]]
     store.hold(vote("user:30", seen=30))
     await store.sync()
-    assert [each.seen for each in await store.newest_votes(99)] == [*range(30, 20, -1)]
+    assert [each.seen for each in await store.newest_tickets(99)] == [*range(30, 20, -1)]
 
 
 async def test_friends_cannot_pass_the_bound_and_a_stranger_still_goes_first(store):
@@ -101,7 +101,7 @@ async def test_friends_cannot_pass_the_bound_and_a_stranger_still_goes_first(sto
     await store.sync()
     store.hold(vote("user:x", seen=7.5))
     await store.sync()
-    assert [each.seen for each in await store.newest_votes(99)] == [*range(14, 4, -1)]
+    assert [each.seen for each in await store.newest_tickets(99)] == [*range(14, 4, -1)]
 
 
 async def test_the_log_keeps_its_last_events(store):
@@ -128,5 +128,5 @@ async def test_text_stays_text(store):
     store.log(replace(event(1), subject=odd))
     await observe(store, odd)
     await store.sync()
-    assert await store.newest_votes(1) == [vote(odd)]
+    assert await store.newest_tickets(1) == [vote(odd)]
     assert len(await store.events(0, 9, odd)) == len(await store.observations_of(odd)) == 1

@@ -37,7 +37,7 @@ async def test_kill_9_loses_nothing_acknowledged_and_frees_the_home(open_store, 
         expected = [f"user:{revision + 1}" for revision in range(store.revision) for _ in range(BATCH)]
         assert [each.subject for _, each in await store.observations(0, 10**9)] == expected
         assert await store.totals() == Totals(
-            len(expected), store.revision, len(await store.newest_votes(99))
+            len(expected), store.revision, len(await store.newest_tickets(99))
         )
         await store.close()
 

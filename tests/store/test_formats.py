@@ -8,7 +8,7 @@ import pytest
 from tests.store.samples import IDS, event, experience, observe, proof, vote
 from trustd.store.home import Home
 from trustd.store.interface import Totals
-from trustd.store.lvr import Record
+from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Friend, Observation, Rule
 from trustd.store.schema import MIGRATIONS
 
@@ -19,7 +19,7 @@ async def test_a_home_of_each_format_still_works(version, open_store, tmp_path):
     assert Home(tmp_path).identity().id == IDS[0]
     store = await open_store()
     held = vote("user:a", 1, relay=IDS[2], proof=proof(), judged=True, origin="192.0.2.0/24")
-    assert await store.read("user:a") == Record(experience("user:a", 1), {IDS[1]: held})
+    assert await store.read("user:a") == LvrEntry(experience("user:a", 1), {IDS[1]: held})
     assert await store.observations_of("user:a") == [Observation("user:a", 1.0, 1000.0)]
     assert await store.events(0, 9) == [event(1)]
     assert dict(store.tables.tnl) == {IDS[1]: Friend(1.0, True, 1000.0, "friend")}

@@ -14,7 +14,7 @@ from tests.store.samples import IDS, event, experience, observe, proof, vote
 from trustd.protocol.errors import InvalidInputError
 from trustd.store import cache, sqlite
 from trustd.store.interface import StoreError, Totals
-from trustd.store.lvr import Record
+from trustd.store.lvr import LvrEntry
 from trustd.store.reader import Reader
 from trustd.store.rows import Observation, Rule, Standing
 from trustd.store.writer import Writer
@@ -60,7 +60,7 @@ async def test_a_restart_loses_nothing(open_store, path):
     store.tables.standings[IDS[0]] = Standing()
     tables = store.tables
     store = await open_store()
-    assert await store.read("user:a") == Record(experience("user:a", 7), {IDS[0]: held})
+    assert await store.read("user:a") == LvrEntry(experience("user:a", 7), {IDS[0]: held})
     assert await store.observations_of("user:a") == [seen]
     assert await store.events(0, 9) == [event(41)]
     assert (store.tables, store.revision, store.last_event) == (tables, 7, 41)
@@ -80,12 +80,12 @@ async def test_hits_misses_and_new_subjects_need_no_wait(open_store):
     store = await open_store()
     store.hold(vote("user:dropped"))
     store.drop("user:dropped", IDS[0])
-    assert at_once(store.read("user:dropped")) == Record()
+    assert at_once(store.read("user:dropped")) == LvrEntry()
     await observe(store, "user:a")
     store = await open_store()
     loaded = await store.read("user:a")
     assert at_once(store.read("user:a")) == loaded
-    assert at_once(store.read("user:never")) == Record()
+    assert at_once(store.read("user:never")) == LvrEntry()
     store.hold(vote("user:new"))
     assert at_once(store.read("user:new")).unconfirmed == {IDS[0]: vote("user:new")}
 
@@ -101,7 +101,7 @@ async def test_a_load_shows_changes_committed_after_it_read_the_disk(open_store,
         store.hold(vote("user:a", author=1))
         await observe(store, "user:a")
         await store.sync()
-    expected = Record(experience("user:a", 1), {IDS[1]: vote("user:a", author=1)})
+    expected = LvrEntry(experience("user:a", 1), {IDS[1]: vote("user:a", author=1)})
     assert await reading == at_once(store.read("user:a")) == expected
 
 
@@ -115,7 +115,7 @@ async def test_reads_go_on_while_a_commit_is_slow(open_store, monkeypatch):
         await reached()
         assert set((await store.read("user:a")).unconfirmed) == {IDS[0], IDS[1]}
         assert await store.totals() == Totals(0, 0, 2)
-        assert len(await store.newest_votes(9)) == 2
+        assert len(await store.newest_tickets(9)) == 2
         assert await store.events(0, 9) == [event(1)]
         assert not syncing.done()
     await syncing

@@ -9,10 +9,10 @@ import structlog
 from trustd.crypto.identity import NodeId
 from trustd.net.tasks import Tasks
 from trustd.node.context import BusyError, Context
-from trustd.node.evidence.observations import FirstHand
+from trustd.node.evidence.observations import Observations
 from trustd.node.evidence.probations import Probations
 from trustd.node.evidence.rules import Rules
-from trustd.node.evidence.tickets import Hearsay
+from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.friends.vouches import Vouches
@@ -55,17 +55,17 @@ class Node:
         self.credibility = credibility = Credibility(context, rules)
         self.tnl = tnl = Tnl(context, credibility)
         self.vouches = vouches = Vouches(context, credibility)
-        self.first_hand = first_hand = FirstHand(context, tnl)
-        self.hearsay = hearsay = Hearsay(context, credibility, vouches)
+        self.observations = observations = Observations(context, tnl)
+        self.held_tickets = held_tickets = HeldTickets(context, credibility, vouches)
 
-        self.queries = queries = Queries(context, first_hand, hearsay, credibility, tnl)
-        self.holders = holders = Holders(context, hearsay, vouches)
-        self.publisher = Publisher(context, first_hand, holders)
-        self.exchanges = Exchanges(context, first_hand, hearsay, credibility, tnl, vouches)
+        self.queries = queries = Queries(context, observations, held_tickets, credibility, tnl)
+        self.holders = holders = Holders(context, held_tickets, vouches)
+        self.publisher = Publisher(context, observations, holders)
+        self.exchanges = Exchanges(context, observations, held_tickets, credibility, tnl, vouches)
         cluster_members = ClusterMembers(context)
         self.clusters = Clusters(context, cluster_members, queries, credibility)
-        self.challenges = Challenges(context, queries, hearsay, credibility, tnl)
-        self.feedback = FeedbackPath(context, first_hand, hearsay, queries, self.challenges)
+        self.challenges = Challenges(context, queries, held_tickets, credibility, tnl)
+        self.feedback = FeedbackPath(context, observations, held_tickets, queries, self.challenges)
 
         self.rings = Rings(context, vouches)
         self.probations = Probations(context)
@@ -78,7 +78,7 @@ class Node:
         self.watch = VerdictIndex(context, self.scoring, vouches)
 
         tnl.on_change.append(lambda _: vouches.tnl_changed())
-        hearsay.on_ticket.append(self.watch.consider)
+        held_tickets.on_ticket.append(self.watch.consider)
         rules.on_lifted.append(self.watch.rule_lifted)
         self.asking.on_answer.append(self.watch.follow)
         context.changes.on_subject.append(lambda _: self.rings.wake())
@@ -114,28 +114,28 @@ class Node:
     async def close(self) -> None:
         self.rings.stop()
         await self._loops.close()
-        await self.first_hand.close()
+        await self.observations.close()
         await self.context.chores.close()
 
     async def observe(self, observations: Sequence[Observation]) -> None:
         """Store first-hand outcomes, durably, and learn from them who told the truth."""
-        await self.first_hand.add(observations)
+        await self.observations.add(observations)
         for observation in observations:
             self.probations.note(observation)
         shared = {observation.subject for observation in observations if not observation.private}
         for subject in dict.fromkeys(observation.subject for observation in observations):
-            record = await self.context.store.read(subject)
+            entry = await self.context.store.read(subject)
             if subject in shared:
                 self.challenges.consider_observed(subject)
-            self.scoring.learn_caution(record)
-            if false_votes := self.hearsay.judge(record):
-                self.feedback.report(record, false_votes)
+            self.scoring.learn_caution(entry)
+            if false_tickets := self.held_tickets.judge(entry):
+                self.feedback.report(entry, false_tickets)
             self.watch.follow(subject)
         self.publisher.wake()
 
     async def forget(self, subject: str) -> int:
         """Withdraw our own observations of a subject, and return how many there were."""
-        forgotten = await self.first_hand.forget(subject)
+        forgotten = await self.observations.forget(subject)
         self.probations.forget(subject)
         self.watch.forget(subject)
         self.publisher.wake()

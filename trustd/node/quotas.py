@@ -11,7 +11,7 @@ from trustd.node.timing import elapsed
 from trustd.protocol.limits import MAX_BUDGET
 
 STEPS_PER_SECOND, STEPS_BURST = 20_000, 100_000
-"""A step is about the work of reading one vote from the disk."""
+"""A step is about the work of reading one ticket from the disk."""
 STEPS_PER_SUBJECT = 2
 STEPS_PER_SIGNATURE = 4
 VISITS_PER_SECOND, VISITS_BURST = 512, 8 * MAX_BUDGET

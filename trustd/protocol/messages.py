@@ -78,7 +78,7 @@ class Equivocation(Struct, frozen=True, array_like=True):
 
 
 class Exchange(Message, frozen=True):
-    """Send me your voting records after `cursor`, and these nodes' vouch lists if newer than mine."""
+    """Send me your tickets after `cursor`, and these nodes' vouch lists if newer than mine."""
 
     cursor: SequenceNumber = 0
     wanted: Annotated[dict[NodeId, SequenceNumber], Meta(max_length=limits.MAX_NAMED_NODES)] = {}

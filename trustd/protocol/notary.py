@@ -9,7 +9,7 @@ import msgspec
 from trustd.crypto.identity import NodeId, Signer, node_id
 from trustd.protocol.errors import ForgedError, MalformedError
 from trustd.protocol.lru import Lru, WeighedLru
-from trustd.protocol.records import Body, Handover, Signed, Statement, Ticket
+from trustd.protocol.records import Body, Handover, Signed, Ticket, TicketBody
 from trustd.protocol.subjects import is_canonical
 
 MAX_REMEMBERED = 2048
@@ -36,7 +36,7 @@ def decode_body(kind: type[BodyType], body: bytes) -> BodyType:
 
 def read_ticket(signed: Signed) -> Ticket:
     """Decode a ticket without checking its signature: for those that we signed or stored ourselves."""
-    said = decode_body(Statement, signed.body)
+    said = decode_body(TicketBody, signed.body)
     author, digest = node_id(signed.key), signed.digest()
     return Ticket(author, said.subject, said.sequence, said.issued, said.summary, said.public, signed, digest)
 
@@ -81,7 +81,7 @@ class Notary:
         ticket = self._verified.recall(signed)
         if isinstance(ticket, Ticket):
             return ticket
-        self._check(Statement, signed)
+        self._check(TicketBody, signed)
         ticket = read_ticket(signed)
         if not is_canonical(ticket.subject):
             raise MalformedError("a ticket's subject is not in its canonical spelling")

@@ -46,7 +46,7 @@ class Body(Struct, frozen=True, array_like=True):
     """Appended fields are ignored but kept and passed on, so they too have a bound."""
 
 
-class Statement(Body, frozen=True):
+class TicketBody(Body, frozen=True):
     """The body of a ticket."""
 
     KIND = b"ticket"

@@ -1,11 +1,11 @@
-"""Votes and events on their way to the disk."""
+"""Tickets and events on their way to the disk."""
 
 from collections import deque
 
 from trustd.crypto.identity import NodeId
-from trustd.store.cache import VoteChanges, bytes_of
+from trustd.store.cache import TicketChanges, bytes_of
 from trustd.store.interface import MAX_EVENTS
-from trustd.store.rows import Vote
+from trustd.store.rows import HeldTicket
 
 Place = tuple[str, NodeId]
 EventRow = tuple[int, str, bytes]
@@ -13,31 +13,31 @@ EventRow = tuple[int, str, bytes]
 
 class Backlog:
     def __init__(self) -> None:
-        self.votes: dict[str, VoteChanges] = {}
-        self.vote_bytes = 0
+        self.tickets: dict[str, TicketChanges] = {}
+        self.ticket_bytes = 0
         self.events: deque[EventRow] = deque(maxlen=MAX_EVENTS)
 
-    def put(self, subject: str, author: NodeId, vote: Vote | None) -> None:
-        changes = self.votes.setdefault(subject, {})
+    def put(self, subject: str, author: NodeId, held: HeldTicket | None) -> None:
+        changes = self.tickets.setdefault(subject, {})
         if author in changes:
-            self.vote_bytes -= bytes_of(changes[author])
-        changes[author] = vote
-        self.vote_bytes += bytes_of(vote)
+            self.ticket_bytes -= bytes_of(changes[author])
+        changes[author] = held
+        self.ticket_bytes += bytes_of(held)
 
     def shed_oldest(self) -> str:
         """Give up the changes to the subject that has waited longest, and name it."""
-        subject = next(iter(self.votes))
-        self.vote_bytes -= sum(map(bytes_of, self.votes.pop(subject).values()))
+        subject = next(iter(self.tickets))
+        self.ticket_bytes -= sum(map(bytes_of, self.tickets.pop(subject).values()))
         return subject
 
     def extend(self, later: "Backlog") -> None:
-        for (subject, author), vote in later.by_place().items():
-            self.put(subject, author, vote)
+        for (subject, author), held in later.by_place().items():
+            self.put(subject, author, held)
         self.events.extend(later.events)
 
-    def by_place(self) -> dict[Place, Vote | None]:
+    def by_place(self) -> dict[Place, HeldTicket | None]:
         return {
-            (subject, author): vote
-            for subject, changes in self.votes.items()
-            for author, vote in changes.items()
+            (subject, author): held
+            for subject, changes in self.tickets.items()
+            for author, held in changes.items()
         }

@@ -14,8 +14,10 @@ Row = Sequence[object]
 # Few sizes, so that each statement is compiled once; no SQLite allows fewer than 999 parameters.
 _SIZES = (64, 16, 4, 1)
 
-VOTES_AT = "FROM (VALUES {}) AS place CROSS JOIN votes ON subject = place.column1 AND author = place.column2"
-"""The votes at some (subject, author) pairs. The cross join makes SQLite look each one up."""
+TICKETS_AT = (
+    "FROM (VALUES {}) AS place CROSS JOIN votes ON subject = place.column1 AND author = place.column2"
+)
+"""The tickets at some (subject, author) pairs. The cross join makes SQLite look each one up."""
 
 
 def change(database: sqlite3.Connection, statement: str, rows: Sequence[Row]) -> int:

@@ -11,26 +11,26 @@ from itertools import cycle
 from msgspec import Struct
 
 from trustd.crypto.identity import NodeId
-from trustd.store.lvr import BUCKETS, Record, bucket_of
-from trustd.store.rows import Experience, Vote
+from trustd.store.lvr import BUCKETS, LvrEntry, bucket_of
+from trustd.store.rows import Experience, HeldTicket
 
 MAX_CACHE_BYTES = 4 * 1024 * 1024
 # What Python's objects take, rounded up.
 _RECORD_BYTES = 1000
-_VOTE_BYTES = 1200
+_TICKET_BYTES = 1200
 _PROOF_BYTES = 256
 _FILTER_BITS = 2**22
 
-VoteChanges = dict[NodeId, Vote | None]
-"""By author; None drops the vote."""
+TicketChanges = dict[NodeId, HeldTicket | None]
+"""By author; None drops the ticket."""
 
-NOTHING = Record()
+NOTHING = LvrEntry()
 
 
-def bytes_of(vote: Vote | None) -> int:
-    if vote is None or vote.proof is None:
-        return _VOTE_BYTES
-    return _VOTE_BYTES + _PROOF_BYTES + len(vote.proof.body)
+def bytes_of(held: HeldTicket | None) -> int:
+    if held is None or held.proof is None:
+        return _TICKET_BYTES
+    return _TICKET_BYTES + _PROOF_BYTES + len(held.proof.body)
 
 
 class SubjectFilter:
@@ -54,13 +54,13 @@ class SubjectFilter:
 
 
 class _Bucket(Struct):
-    records: dict[str, Record] = {}
+    records: dict[str, LvrEntry] = {}
     size: int = 0
 
 
 class _Load(Struct):
-    stored: asyncio.Future[Record]
-    votes: VoteChanges
+    stored: asyncio.Future[LvrEntry]
+    tickets: TicketChanges
     confirmed: Experience | None = None
     waiters: int = 0
     cacheable: bool = True
@@ -72,8 +72,8 @@ class LvrCache:
     def __init__(
         self,
         stored: SubjectFilter,
-        fetch: Callable[[str], asyncio.Future[Record]],
-        unwritten: Callable[[str], VoteChanges],
+        fetch: Callable[[str], asyncio.Future[LvrEntry]],
+        unwritten: Callable[[str], TicketChanges],
     ) -> None:
         self.size = 0
         self._stored = stored
@@ -83,57 +83,57 @@ class LvrCache:
         self._next_to_empty = cycle(self._buckets)
         self._loads: dict[str, _Load] = {}
 
-    def get(self, subject: str) -> Record | None:
-        record = self._buckets[bucket_of(subject)].records.get(subject)
-        return NOTHING if record is None and self._stored.lacks(subject) else record
+    def get(self, subject: str) -> LvrEntry | None:
+        entry = self._buckets[bucket_of(subject)].records.get(subject)
+        return NOTHING if entry is None and self._stored.lacks(subject) else entry
 
-    async def load(self, subject: str) -> Record:
+    async def load(self, subject: str) -> LvrEntry:
         load = self._loads.get(subject)
         if load is None:
             load = self._loads[subject] = _Load(self._fetch(subject), self._unwritten(subject))
         load.waiters += 1
         try:
-            record = await asyncio.shield(load.stored)
+            entry = await asyncio.shield(load.stored)
         finally:
             load.waiters -= 1
             if not load.waiters:
                 del self._loads[subject]
         if (cached := self.get(subject)) is not None:
             return cached
-        record.confirmed = load.confirmed or record.confirmed
-        for author, vote in load.votes.items():
-            _apply(record, author, vote)
-        if load.cacheable and (size := _size_of(record)) <= MAX_CACHE_BYTES // 2:
+        entry.confirmed = load.confirmed or entry.confirmed
+        for author, held in load.tickets.items():
+            _apply(entry, author, held)
+        if load.cacheable and (size := _size_of(entry)) <= MAX_CACHE_BYTES // 2:
             bucket = self._buckets[bucket_of(subject)]
-            bucket.records[subject] = record
+            bucket.records[subject] = entry
             self._grow(bucket, size)
-        return record
+        return entry
 
-    def set_vote(self, subject: str, author: NodeId, vote: Vote | None) -> None:
+    def set_ticket(self, subject: str, author: NodeId, held: HeldTicket | None) -> None:
         if subject in self._loads:
-            self._loads[subject].votes[author] = vote
+            self._loads[subject].tickets[author] = held
         bucket = self._buckets[bucket_of(subject)]
-        if (record := self._to_change(bucket, subject)) is not None:
-            self._grow(bucket, _apply(record, author, vote))
+        if (entry := self._to_change(bucket, subject)) is not None:
+            self._grow(bucket, _apply(entry, author, held))
 
     def confirm(self, experience: Experience) -> None:
         if experience.subject in self._loads:
             self._loads[experience.subject].confirmed = experience
         bucket = self._buckets[bucket_of(experience.subject)]
-        if (record := self._to_change(bucket, experience.subject)) is not None:
-            record.confirmed = experience
+        if (entry := self._to_change(bucket, experience.subject)) is not None:
+            entry.confirmed = experience
 
     def invalidate(self, subject: str) -> None:
         """Changes that were applied here will not reach the disk after all."""
         if subject in self._loads:
             self._loads[subject].cacheable = False
         bucket = self._buckets[bucket_of(subject)]
-        if (record := bucket.records.pop(subject, None)) is not None:
-            self._grow(bucket, -_size_of(record))
+        if (entry := bucket.records.pop(subject, None)) is not None:
+            self._grow(bucket, -_size_of(entry))
 
-    def _to_change(self, bucket: _Bucket, subject: str) -> Record | None:
+    def _to_change(self, bucket: _Bucket, subject: str) -> LvrEntry | None:
         if subject not in bucket.records and self._stored.add(subject):
-            bucket.records[subject] = Record()
+            bucket.records[subject] = LvrEntry()
             self._grow(bucket, _RECORD_BYTES)
         return bucket.records.get(subject)
 
@@ -146,16 +146,16 @@ class LvrCache:
             oldest.records, oldest.size = {}, 0
 
 
-def _apply(record: Record, author: NodeId, vote: Vote | None) -> int:
+def _apply(entry: LvrEntry, author: NodeId, held: HeldTicket | None) -> int:
     """Returns by how many bytes the record grew."""
-    old = record.unconfirmed.get(author)
+    old = entry.unconfirmed.get(author)
     freed = 0 if old is None else bytes_of(old)
-    if vote is None:
-        record.unconfirmed.pop(author, None)
+    if held is None:
+        entry.unconfirmed.pop(author, None)
         return -freed
-    record.unconfirmed[author] = vote
-    return bytes_of(vote) - freed
+    entry.unconfirmed[author] = held
+    return bytes_of(held) - freed
 
 
-def _size_of(record: Record) -> int:
-    return _RECORD_BYTES + sum(map(bytes_of, record.unconfirmed.values()))
+def _size_of(entry: LvrEntry) -> int:
+    return _RECORD_BYTES + sum(map(bytes_of, entry.unconfirmed.values()))

@@ -8,7 +8,7 @@ import msgspec
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.notary import read_ticket
 from trustd.protocol.records import Signed
-from trustd.store.rows import Event, Experience, Observation, Vote
+from trustd.store.rows import Event, Experience, HeldTicket, Observation
 
 Value = TypeVar("Value")
 
@@ -39,8 +39,10 @@ EXPERIENCE = Codec(Experience)
 EVENT = Codec(Event)
 SIGNED = Codec(Signed)
 
-# A vote's notes are those of its fields that have no column.
-_NOTED = [field for field in msgspec.structs.fields(Vote) if field.name not in ("ticket", "seen", "proof")]
+# A ticket's notes are those of its fields that have no column.
+_NOTED = [
+    field for field in msgspec.structs.fields(HeldTicket) if field.name not in ("ticket", "seen", "proof")
+]
 _Notes = msgspec.defstruct(
     "Notes", [(each.name, each.type, each.default) for each in _NOTED], omit_defaults=True
 )
@@ -48,11 +50,11 @@ _noted_of = attrgetter(*(field.name for field in _NOTED))
 _NOTES = Codec(_Notes)
 
 
-def encode_notes(vote: Vote) -> bytes:
-    return encode(_Notes(*_noted_of(vote)))
+def encode_notes(held: HeldTicket) -> bytes:
+    return encode(_Notes(*_noted_of(held)))
 
 
-def decode_vote(seen: float, ticket: bytes, notes: bytes, proof: bytes | None) -> Vote:
+def decode_ticket(seen: float, ticket: bytes, notes: bytes, proof: bytes | None) -> HeldTicket:
     noted = msgspec.structs.asdict(_NOTES.decode(notes))
     opened = None if proof is None else SIGNED.decode(proof)
-    return Vote(read_ticket(SIGNED.decode(ticket)), seen, proof=opened, **noted)
+    return HeldTicket(read_ticket(SIGNED.decode(ticket)), seen, proof=opened, **noted)

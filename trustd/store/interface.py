@@ -9,8 +9,18 @@ from trustd.crypto.identity import NodeId
 from trustd.protocol.records import Signed
 from trustd.store.errors import DiskFullError as DiskFullError
 from trustd.store.errors import StoreError as StoreError
-from trustd.store.lvr import Record
-from trustd.store.rows import Event, Experience, Friend, Observation, Rule, Standing, Token, Vote, Watched
+from trustd.store.lvr import LvrEntry
+from trustd.store.rows import (
+    Event,
+    Experience,
+    Friend,
+    HeldTicket,
+    Observation,
+    Rule,
+    Standing,
+    Token,
+    Watched,
+)
 
 MAX_EVENTS = 10_000
 
@@ -49,7 +59,7 @@ class Store(Protocol):
     last_event: int
     """The highest ID that any event has had."""
 
-    async def read(self, subject: str) -> Record:
+    async def read(self, subject: str) -> LvrEntry:
         """A subject's LVR record, with every change made so far. Do not keep it across a wait."""
 
     async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
@@ -67,18 +77,18 @@ class Store(Protocol):
     async def experiences(self, after: int, limit: int) -> list[Experience]:
         """A page of the confirmed side, by revision."""
 
-    def hold(self, vote: Vote) -> None:
-        """Replace the vote of that author on that subject. It reaches the disk soon, if there is room.
+    def hold(self, held: HeldTicket) -> None:
+        """Replace the ticket of that author on that subject. It reaches the disk soon, if there is room.
 
-        Past its bound the store drops the votes seen longest ago, those of TNL members last.
+        Past its bound the store drops the tickets seen longest ago, those of TNL members last.
         """
 
     def drop(self, subject: str, author: NodeId) -> None: ...
 
-    async def newest_votes(self, limit: int) -> list[Vote]:
-        """The votes seen last, newest first."""
+    async def newest_tickets(self, limit: int) -> list[HeldTicket]:
+        """The tickets seen last, newest first."""
 
-    async def votes(self, after: tuple[str, NodeId], limit: int) -> list[Vote]:
+    async def tickets(self, after: tuple[str, NodeId], limit: int) -> list[HeldTicket]:
         """A page of the unconfirmed side, by subject and author. Start after ("", "")."""
 
     def log(self, event: Event) -> None:

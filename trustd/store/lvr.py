@@ -6,16 +6,16 @@ from zlib import crc32
 from msgspec import Struct
 
 from trustd.crypto.identity import NodeId
-from trustd.store.rows import Experience, Vote
+from trustd.store.rows import Experience, HeldTicket
 
 BUCKETS = 64
 
 
-class Record(Struct):
+class LvrEntry(Struct):
     """Both sides of the LVR for one subject. Only the store changes it."""
 
     confirmed: Experience | None = None
-    unconfirmed: dict[NodeId, Vote] = {}
+    unconfirmed: dict[NodeId, HeldTicket] = {}
 
 
 def bucket_of(subject: str) -> int:
@@ -24,18 +24,18 @@ def bucket_of(subject: str) -> int:
 
 class Lvr:
     def __init__(self) -> None:
-        self._buckets: dict[int, dict[str, Record]] = {}
+        self._buckets: dict[int, dict[str, LvrEntry]] = {}
 
-    def get(self, subject: str) -> Record | None:
+    def get(self, subject: str) -> LvrEntry | None:
         bucket = self._buckets.get(bucket_of(subject))
         return bucket.get(subject) if bucket else None
 
-    def ensure(self, subject: str) -> Record:
+    def ensure(self, subject: str) -> LvrEntry:
         bucket = self._buckets.setdefault(bucket_of(subject), {})
         if subject not in bucket:
-            bucket[subject] = Record()
+            bucket[subject] = LvrEntry()
         return bucket[subject]
 
-    def __iter__(self) -> Iterator[Record]:
+    def __iter__(self) -> Iterator[LvrEntry]:
         for bucket in self._buckets.values():
             yield from bucket.values()

@@ -7,27 +7,27 @@ from itertools import islice
 
 from trustd.crypto.identity import NodeId
 from trustd.store.interface import MAX_EVENTS, Tables, Totals
-from trustd.store.lvr import Lvr, Record
-from trustd.store.rows import Event, Experience, Observation, Vote
+from trustd.store.lvr import Lvr, LvrEntry
+from trustd.store.rows import Event, Experience, HeldTicket, Observation
 
-_NOTHING = Record()
+_NOTHING = LvrEntry()
 _DROPPED_SHARE = 0.1
 
 
 class MemoryStore:
-    def __init__(self, max_votes: int = 100_000, max_events: int = MAX_EVENTS) -> None:
+    def __init__(self, max_tickets: int = 100_000, max_events: int = MAX_EVENTS) -> None:
         self.tables = Tables()
         self.revision = 0
         self.last_event = 0
-        self._max_votes = max_votes
-        self._vote_count = 0
+        self._max_tickets = max_tickets
+        self._ticket_count = 0
         self._lvr = Lvr()
         self._observations: dict[int, Observation] = {}
         self._position = 0
         self._experiences: dict[str, Experience] = {}
         self._events: deque[Event] = deque(maxlen=max_events)
 
-    async def read(self, subject: str) -> Record:
+    async def read(self, subject: str) -> LvrEntry:
         return self._lvr.get(subject) or _NOTHING
 
     async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
@@ -55,23 +55,23 @@ class MemoryStore:
         later = (each for each in self._experiences.values() if each.revision > after)
         return nsmallest(limit, later, key=lambda experience: experience.revision)
 
-    def hold(self, vote: Vote) -> None:
-        held = self._lvr.ensure(vote.ticket.subject).unconfirmed
-        self._vote_count += vote.ticket.author not in held
-        held[vote.ticket.author] = vote
-        if self._vote_count > self._max_votes:
+    def hold(self, held: HeldTicket) -> None:
+        by_author = self._lvr.ensure(held.ticket.subject).unconfirmed
+        self._ticket_count += held.ticket.author not in by_author
+        by_author[held.ticket.author] = held
+        if self._ticket_count > self._max_tickets:
             self._make_room()
 
     def drop(self, subject: str, author: NodeId) -> None:
-        record = self._lvr.get(subject)
-        if record is not None and record.unconfirmed.pop(author, None) is not None:
-            self._vote_count -= 1
+        entry = self._lvr.get(subject)
+        if entry is not None and entry.unconfirmed.pop(author, None) is not None:
+            self._ticket_count -= 1
 
-    async def newest_votes(self, limit: int) -> list[Vote]:
-        return nlargest(limit, self._all_votes(), key=lambda vote: vote.seen)
+    async def newest_tickets(self, limit: int) -> list[HeldTicket]:
+        return nlargest(limit, self._all_tickets(), key=lambda held: held.seen)
 
-    async def votes(self, after: tuple[str, NodeId], limit: int) -> list[Vote]:
-        return nsmallest(limit, (vote for vote in self._all_votes() if _place(vote) > after), key=_place)
+    async def tickets(self, after: tuple[str, NodeId], limit: int) -> list[HeldTicket]:
+        return nsmallest(limit, (held for held in self._all_tickets() if _place(held) > after), key=_place)
 
     def log(self, event: Event) -> None:
         self.last_event = event.id
@@ -83,22 +83,22 @@ class MemoryStore:
 
     async def totals(self) -> Totals:
         subjects = sum(experience.summary is not None for experience in self._experiences.values())
-        return Totals(len(self._observations), subjects, self._vote_count)
+        return Totals(len(self._observations), subjects, self._ticket_count)
 
     async def sync(self) -> None:
         """There is no disk to wait for."""
 
-    def _all_votes(self) -> list[Vote]:
-        return [vote for record in self._lvr for vote in record.unconfirmed.values()]
+    def _all_tickets(self) -> list[HeldTicket]:
+        return [held for entry in self._lvr for held in entry.unconfirmed.values()]
 
     def _make_room(self) -> None:
-        count = max(1, int(self._max_votes * _DROPPED_SHARE))
+        count = max(1, int(self._max_tickets * _DROPPED_SHARE))
         tnl = self.tables.tnl
-        for vote in nsmallest(
-            count, self._all_votes(), key=lambda vote: (vote.ticket.author in tnl, vote.seen)
+        for held in nsmallest(
+            count, self._all_tickets(), key=lambda held: (held.ticket.author in tnl, held.seen)
         ):
-            self.drop(*_place(vote))
+            self.drop(*_place(held))
 
 
-def _place(vote: Vote) -> tuple[str, NodeId]:
-    return vote.ticket.subject, vote.ticket.author
+def _place(held: HeldTicket) -> tuple[str, NodeId]:
+    return held.ticket.subject, held.ticket.author

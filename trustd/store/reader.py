@@ -10,20 +10,20 @@ from typing import Any
 from msgspec import DecodeError, Struct
 
 from trustd.store.backlog import EventRow, Place
-from trustd.store.batches import VOTES_AT, add_up
+from trustd.store.batches import TICKETS_AT, add_up
 from trustd.store.cache import SubjectFilter
-from trustd.store.codec import EVENT, EXPERIENCE, OBSERVATION, decode_vote
+from trustd.store.codec import EVENT, EXPERIENCE, OBSERVATION, decode_ticket
 from trustd.store.interface import Totals
-from trustd.store.lvr import Record
-from trustd.store.rows import Event, Experience, Observation, Vote
+from trustd.store.lvr import LvrEntry
+from trustd.store.rows import Event, Experience, HeldTicket, Observation
 from trustd.store.schema import connect, transaction
 from trustd.store.tables import CODECS
 
-Unwritten = Mapping[Place, Vote | None]
+Unwritten = Mapping[Place, HeldTicket | None]
 """Changes that outrank the disk, which may or may not have them yet."""
 
 _MAX_INTEGER = 2**63 - 1
-_VOTES = """SELECT subject, author, seen, ticket, notes, proofs.body
+_TICKETS = """SELECT subject, author, seen, ticket, notes, proofs.body
     FROM votes LEFT JOIN proofs ON proofs.id = proof"""
 
 
@@ -56,10 +56,12 @@ class Reader:
             raise DecodeError("expected one row of counters")
         return Opening(entries, subjects, revision or 0, counters[0][0])
 
-    def record(self, subject: str) -> Record:
+    def record(self, subject: str) -> LvrEntry:
         own = self._rows("SELECT body FROM experiences WHERE subject = ?", subject)
-        votes = {row[1]: decode_vote(*row[2:]) for row in self._rows(f"{_VOTES} WHERE subject = ?", subject)}
-        return Record(EXPERIENCE.decode(own[0][0]) if own else None, votes)
+        tickets = {
+            row[1]: decode_ticket(*row[2:]) for row in self._rows(f"{_TICKETS} WHERE subject = ?", subject)
+        }
+        return LvrEntry(EXPERIENCE.decode(own[0][0]) if own else None, tickets)
 
     def observations_of(self, subject: str) -> list[Observation]:
         rows = self._rows("SELECT body FROM observations WHERE subject = ? ORDER BY time, id", subject)
@@ -73,15 +75,15 @@ class Reader:
         query = "SELECT body FROM experiences WHERE revision > ? ORDER BY revision LIMIT ?"
         return [EXPERIENCE.decode(body) for (body,) in self._rows(query, _fit(after), _fit(limit))]
 
-    def newest_votes(self, limit: int, unwritten: Unwritten) -> list[Vote]:
-        stored = self._first_votes(f"{_VOTES} ORDER BY seen DESC", (), limit, unwritten)
-        return nlargest(limit, [*stored, *filter(None, unwritten.values())], key=lambda vote: vote.seen)
+    def newest_tickets(self, limit: int, unwritten: Unwritten) -> list[HeldTicket]:
+        stored = self._first_tickets(f"{_TICKETS} ORDER BY seen DESC", (), limit, unwritten)
+        return nlargest(limit, [*stored, *filter(None, unwritten.values())], key=lambda held: held.seen)
 
-    def votes(self, after: Place, limit: int, unwritten: Unwritten) -> list[Vote]:
-        query = f"{_VOTES} WHERE (subject, author) > (?, ?) ORDER BY subject, author"
-        found = self._first_votes(query, after, limit, unwritten)
-        found += [vote for place, vote in unwritten.items() if vote is not None and place > after]
-        return nsmallest(limit, found, key=lambda vote: (vote.ticket.subject, vote.ticket.author))
+    def tickets(self, after: Place, limit: int, unwritten: Unwritten) -> list[HeldTicket]:
+        query = f"{_TICKETS} WHERE (subject, author) > (?, ?) ORDER BY subject, author"
+        found = self._first_tickets(query, after, limit, unwritten)
+        found += [held for place, held in unwritten.items() if held is not None and place > after]
+        return nsmallest(limit, found, key=lambda held: (held.ticket.subject, held.ticket.author))
 
     def events(
         self, after: int, limit: int, subject: str | None, unwritten: Sequence[EventRow]
@@ -98,19 +100,19 @@ class Reader:
             [(observations, subjects, tickets)] = self._rows(
                 "SELECT observations, subjects, tickets FROM counters"
             )
-            replaced = add_up(self._database, f"SELECT count(*) {VOTES_AT}", list(unwritten))
-        held = sum(vote is not None for vote in unwritten.values())
-        return Totals(observations, subjects, tickets - replaced + held)
+            replaced = add_up(self._database, f"SELECT count(*) {TICKETS_AT}", list(unwritten))
+        added = sum(held is not None for held in unwritten.values())
+        return Totals(observations, subjects, tickets - replaced + added)
 
     def _rows(self, query: str, *parameters: object) -> list[Any]:
         return self._database.execute(query, parameters).fetchall()
 
-    def _first_votes(
+    def _first_tickets(
         self, query: str, parameters: Sequence[str], limit: int, unwritten: Unwritten
-    ) -> list[Vote]:
+    ) -> list[HeldTicket]:
         with closing(self._database.execute(query, parameters)) as rows:
             current = (row for row in rows if row[:2] not in unwritten)
-            return [decode_vote(*row[2:]) for row in islice(current, _fit(limit))]
+            return [decode_ticket(*row[2:]) for row in islice(current, _fit(limit))]
 
 
 def _fit(number: int) -> int:

@@ -37,7 +37,7 @@ class Experience(Struct, frozen=True, gc=False):
     """Counts up across all subjects with each change, so that friends can ask what is new."""
 
 
-class Vote(Struct, frozen=True, gc=False):
+class HeldTicket(Struct, frozen=True, gc=False):
     """The unconfirmed side of the LVR: another node's ticket, and how it got here."""
 
     ticket: Ticket
@@ -59,7 +59,7 @@ class Friend(Struct, frozen=True):
     added: float
     name: str = ""
     cursor: int = 0
-    """How far we have read its voting records."""
+    """How far we have read its tickets."""
 
 
 class Standing(Struct, frozen=True):

@@ -1,7 +1,7 @@
 """The store on disk.
 
 The event loop never touches the disk: one thread writes and another reads. Own observations are synced
-before they show. Votes, events and tables show at once and are written behind, in batches. Once damage has
+before they show. Tickets, events and tables show at once and are written behind, in batches. Once damage has
 been seen, nothing more is written.
 """
 
@@ -15,13 +15,13 @@ import structlog
 
 from trustd.crypto.identity import NodeId
 from trustd.store.backlog import Backlog, Place
-from trustd.store.cache import NOTHING, LvrCache, VoteChanges
+from trustd.store.cache import NOTHING, LvrCache, TicketChanges
 from trustd.store.codec import EVENT
 from trustd.store.errors import DamagedError, StoreError
 from trustd.store.interface import Tables, Totals
-from trustd.store.lvr import Record
+from trustd.store.lvr import LvrEntry
 from trustd.store.reader import Opening, Reader, Unwritten
-from trustd.store.rows import Event, Experience, Observation, Vote
+from trustd.store.rows import Event, Experience, HeldTicket, Observation
 from trustd.store.tables import Table
 from trustd.store.threads import DatabaseThread, Result, to_its_end, write_whole
 from trustd.store.writer import Writer
@@ -58,9 +58,9 @@ class SqliteStore:
         self._failure: str | None = None
 
     @classmethod
-    async def open(cls, path: Path, max_votes: int = 1_000_000) -> "SqliteStore":
+    async def open(cls, path: Path, max_tickets: int = 1_000_000) -> "SqliteStore":
         """Create the database, or check and migrate it. Raises StoreError, leaving the file as it was."""
-        opening = asyncio.create_task(cls._open(path, max_votes), name="open the store")
+        opening = asyncio.create_task(cls._open(path, max_tickets), name="open the store")
         try:
             return await to_its_end(opening)
         except asyncio.CancelledError:
@@ -69,11 +69,11 @@ class SqliteStore:
             raise
 
     @classmethod
-    async def _open(cls, path: Path, max_votes: int) -> "SqliteStore":
+    async def _open(cls, path: Path, max_tickets: int) -> "SqliteStore":
         writing, reading = DatabaseThread(path, "store-writer"), DatabaseThread(path, "store-reader")
         writer = reader = None
         try:
-            writer = await writing.run(Writer, path, max_votes)
+            writer = await writing.run(Writer, path, max_tickets)
             reader = await reading.run(Reader, path)
             return cls(writing, writer, reading, reader, await reading.run(reader.opening))
         except BaseException:
@@ -91,7 +91,7 @@ class SqliteStore:
         """Why writes now fail."""
         return self._damage() or self._failure
 
-    async def read(self, subject: str) -> Record:
+    async def read(self, subject: str) -> LvrEntry:
         return self._cache.get(subject) or await self._cache.load(subject)
 
     async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
@@ -112,18 +112,18 @@ class SqliteStore:
     async def experiences(self, after: int, limit: int) -> list[Experience]:
         return await self._reading.run(self._reader.experiences, after, limit)
 
-    def hold(self, vote: Vote) -> None:
-        self._change_vote(vote.ticket.subject, vote.ticket.author, vote)
+    def hold(self, held: HeldTicket) -> None:
+        self._change_ticket(held.ticket.subject, held.ticket.author, held)
 
     def drop(self, subject: str, author: NodeId) -> None:
         if self._cache.get(subject) is not NOTHING:
-            self._change_vote(subject, author, None)
+            self._change_ticket(subject, author, None)
 
-    async def newest_votes(self, limit: int) -> list[Vote]:
-        return await self._reading.run(self._reader.newest_votes, limit, self._unwritten())
+    async def newest_tickets(self, limit: int) -> list[HeldTicket]:
+        return await self._reading.run(self._reader.newest_tickets, limit, self._unwritten())
 
-    async def votes(self, after: Place, limit: int) -> list[Vote]:
-        return await self._reading.run(self._reader.votes, after, limit, self._unwritten())
+    async def tickets(self, after: Place, limit: int) -> list[HeldTicket]:
+        return await self._reading.run(self._reader.tickets, after, limit, self._unwritten())
 
     def log(self, event: Event) -> None:
         self._waiting.events.append((event.id, event.subject, EVENT.encode(event)))
@@ -143,25 +143,25 @@ class SqliteStore:
     def _unwritten(self) -> Unwritten:
         return self._flushing.by_place() | self._waiting.by_place()
 
-    def _unwritten_about(self, subject: str) -> VoteChanges:
-        return self._flushing.votes.get(subject, {}) | self._waiting.votes.get(subject, {})
+    def _unwritten_about(self, subject: str) -> TicketChanges:
+        return self._flushing.tickets.get(subject, {}) | self._waiting.tickets.get(subject, {})
 
-    def _change_vote(self, subject: str, author: NodeId, vote: Vote | None) -> None:
-        self._cache.set_vote(subject, author, vote)
-        self._waiting.put(subject, author, vote)
-        if self._waiting.vote_bytes > MAX_BACKLOG_BYTES:
+    def _change_ticket(self, subject: str, author: NodeId, held: HeldTicket | None) -> None:
+        self._cache.set_ticket(subject, author, held)
+        self._waiting.put(subject, author, held)
+        if self._waiting.ticket_bytes > MAX_BACKLOG_BYTES:
             self._shed()
         self._flush_soon()
 
     def _shed(self) -> None:
-        while self._waiting.vote_bytes > MAX_BACKLOG_BYTES:
+        while self._waiting.ticket_bytes > MAX_BACKLOG_BYTES:
             self._cache.invalidate(self._waiting.shed_oldest())
 
     def _flush_soon(self) -> None:
         self._changed = True
         if self._flusher or self._closing:
             return
-        if self._waiting.vote_bytes >= FLUSH_BYTES and not self.trouble:
+        if self._waiting.ticket_bytes >= FLUSH_BYTES and not self.trouble:
             self._start_flusher()
         elif self._timer is None and not self._damage():
             self._timer = self._loop.call_later(
@@ -203,8 +203,8 @@ class SqliteStore:
             finally:
                 self._flushing = Backlog()
             for subject, author in evicted:
-                if author not in self._waiting.votes.get(subject, ()):
-                    self._cache.set_vote(subject, author, None)
+                if author not in self._waiting.tickets.get(subject, ()):
+                    self._cache.set_ticket(subject, author, None)
 
     def _keep_for_later(self, table_names: Sequence[str]) -> None:
         for name in table_names:

@@ -9,18 +9,18 @@ from pathlib import Path
 from trustd.crypto.identity import NodeId
 from trustd.protocol.records import Signed
 from trustd.store.backlog import Backlog, EventRow, Place
-from trustd.store.batches import VOTES_AT, add_up, change
+from trustd.store.batches import TICKETS_AT, add_up, change
 from trustd.store.codec import EXPERIENCE, OBSERVATION, encode, encode_notes
 from trustd.store.interface import MAX_EVENTS
-from trustd.store.rows import Experience, Observation, Vote
+from trustd.store.rows import Experience, HeldTicket, Observation
 from trustd.store.schema import APPLICATION_ID, open_for_writing, transaction
 from trustd.store.tables import TableChanges
 
 MAX_EVICTED_AT_ONCE = 20_000
 
-_DELETE_VOTES = f"DELETE FROM votes WHERE id IN (SELECT id {VOTES_AT})"
+_DELETE_TICKETS = f"DELETE FROM votes WHERE id IN (SELECT id {TICKETS_AT})"
 # OR FAIL spares SQLite a journal for the statement; a failure rolls back the whole transaction anyway.
-_INSERT_VOTES = """INSERT OR FAIL INTO votes (subject, author, seen, ticket, notes, proof)
+_INSERT_TICKETS = """INSERT OR FAIL INTO votes (subject, author, seen, ticket, notes, proof)
     SELECT column1, column2, column3, column4, column5, (SELECT id FROM proofs WHERE name = column6)
     FROM (VALUES {})"""
 # DELETE would move neighbouring rows between pages, and secure_delete misses the copies that this leaves.
@@ -33,10 +33,10 @@ _DELETE_ENTRIES = """DELETE FROM entries WHERE id IN (
 
 
 class Writer:
-    def __init__(self, path: Path, max_votes: int) -> None:
+    def __init__(self, path: Path, max_tickets: int) -> None:
         self._database = open_for_writing(path)
-        self._max_votes = max_votes
-        # Every vote seen before this time is a friend's, so eviction need not pass over them again.
+        self._max_tickets = max_tickets
+        # Every ticket seen before this time is a friend's, so eviction need not pass over them again.
         self._only_friends_before = -math.inf
         self._friends: Set[NodeId] = frozenset()
 
@@ -60,7 +60,7 @@ class Writer:
         self._empty_log()
 
     def flush(self, backlog: Backlog, tables: Sequence[TableChanges], friends: Set[NodeId]) -> list[Place]:
-        """Returns the votes that had to make room."""
+        """Returns the tickets that had to make room."""
         if not self._friends <= friends:
             self._only_friends_before = -math.inf
         self._friends = friends
@@ -70,7 +70,7 @@ class Writer:
             for changes in tables:
                 self._change_table(changes)
             self._append(list(backlog.events))
-            self._change_votes(backlog.by_place())
+            self._change_tickets(backlog.by_place())
             return self._make_room()
 
     @contextmanager
@@ -126,35 +126,35 @@ class Writer:
             [MAX_EVENTS],
         )
 
-    def _change_votes(self, changes: dict[Place, Vote | None]) -> None:
-        # Old votes go first, since the last vote under a proof takes the proof with it.
-        deleted = change(self._database, _DELETE_VOTES, list(changes))
+    def _change_tickets(self, changes: dict[Place, HeldTicket | None]) -> None:
+        # Old tickets go first, since the last ticket under a proof takes the proof with it.
+        deleted = change(self._database, _DELETE_TICKETS, list(changes))
         proofs: dict[bytes, Signed] = {}
         rows = []
-        for (subject, author), vote in changes.items():
-            if vote is None:
+        for (subject, author), held in changes.items():
+            if held is None:
                 continue
             name = None
-            if vote.proof is not None:
-                name = _name_of(vote.proof, vote.seen)
-                proofs[name] = vote.proof
-            rows.append((subject, author, vote.seen, encode(vote.ticket.signed), encode_notes(vote), name))
-            if vote.seen < self._only_friends_before and author not in self._friends:
-                self._only_friends_before = vote.seen
+            if held.proof is not None:
+                name = _name_of(held.proof, held.seen)
+                proofs[name] = held.proof
+            rows.append((subject, author, held.seen, encode(held.ticket.signed), encode_notes(held), name))
+            if held.seen < self._only_friends_before and author not in self._friends:
+                self._only_friends_before = held.seen
         proof_rows = [(name, encode(proof)) for name, proof in proofs.items()]
         change(self._database, "INSERT OR IGNORE INTO proofs (name, body) VALUES {}", proof_rows)
-        change(self._database, _INSERT_VOTES, rows)
+        change(self._database, _INSERT_TICKETS, rows)
         self._count(tickets=len(rows) - deleted)
 
     def _make_room(self) -> list[Place]:
-        excess = min(self._counter("tickets") - self._max_votes, MAX_EVICTED_AT_ONCE)
+        excess = min(self._counter("tickets") - self._max_tickets, MAX_EVICTED_AT_ONCE)
         if excess <= 0:
             return []
         evicted = self._oldest_of_strangers(excess)
-        change(self._database, _DELETE_VOTES, evicted)
+        change(self._database, _DELETE_TICKETS, evicted)
         oldest = "SELECT subject, author FROM votes ORDER BY seen LIMIT ?"
         of_friends = self._database.execute(oldest, [excess - len(evicted)]).fetchall()
-        change(self._database, _DELETE_VOTES, of_friends)
+        change(self._database, _DELETE_TICKETS, of_friends)
         self._count(tickets=-len(evicted) - len(of_friends))
         return evicted + of_friends
 
@@ -172,5 +172,5 @@ class Writer:
 
 
 def _name_of(proof: Signed, seen: float) -> bytes:
-    """Votes under one proof arrive together. With that second first, new names share a page of the index."""
+    """Tickets under one proof arrive together. With that second first, new names share an index page."""
     return int(seen).to_bytes(8, signed=True) + proof.digest()

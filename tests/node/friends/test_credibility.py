@@ -88,8 +88,8 @@ async def disputed_vote(sim):
     accuser, relay = await chain(sim, 2)
     await sim.observe(relay, "service:x", 1)
     (delivery,) = await accuser.queries.ask([relay.id], ["service:x"])
-    await accuser.first_hand.add([Observation("service:x", 0.0, sim.now())])
-    observed = accuser.first_hand.ticket((await accuser.context.store.read("service:x")).confirmed)
+    await accuser.observations.add([Observation("service:x", 0.0, sim.now())])
+    observed = accuser.observations.ticket((await accuser.context.store.read("service:x")).confirmed)
     return accuser, relay, Feedback(delivery.tickets[0].signed, delivery.proof, observed.signed, 3)
 
 

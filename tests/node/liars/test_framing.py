@@ -86,8 +86,8 @@ async def test_false_votes_that_came_through_a_relay_get_neither_end_refused(sim
     for number in range(40):
         subject = f"service:{number}"
         await sim.observe(author, subject, 0)
-        ticket = author.first_hand.ticket((await author.context.store.read(subject)).confirmed)
-        await asker.hearsay.keep([ticket], relay.id)
+        ticket = author.observations.ticket((await author.context.store.read(subject)).confirmed)
+        await asker.held_tickets.keep([ticket], relay.id)
         await sim.observe(asker, subject, 1)
     for victim in (author, relay):
         assert asker.credibility.of(victim.id) < 0.4

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from tests.node.scenarios import chain, heard_from, simulated
-from trustd.node.evidence.tickets import MAX_VOTES_PER_SUBJECT
+from trustd.node.evidence.tickets import MAX_TICKETS_PER_SUBJECT
 from trustd.node.queries.holders import REPLICAS
 from trustd.protocol.messages import Publish, Refusal, encode
 from trustd.store.rows import Observation
@@ -121,7 +121,7 @@ async def test_a_holder_takes_only_the_senders_own_tickets_and_an_edge_node_none
     author, thief, holder = sim.add_many(3, min_links=0)
     await sim.observe(author, "service:x", 0)
     request = Publish(
-        (author.first_hand.ticket((await author.context.store.read("service:x")).confirmed).signed,)
+        (author.observations.ticket((await author.context.store.read("service:x")).confirmed).signed,)
     )
     assert isinstance(await holder.handle(thief.id, request), Refusal)
     assert isinstance(await sim.add(profile="edge").handle(author.id, request), Refusal)
@@ -135,7 +135,7 @@ async def test_a_swarm_cannot_hide_a_witness_whom_the_asker_trusts(sim, attack):
     asker, *_, witness = await chain(sim, 4)
     swarm = partial(make_attacker, "sybil", plot=Plot(truths={"service:x": 0.0}))
     if attack == "stuffs the key":
-        sim.add_many(MAX_VOTES_PER_SUBJECT + 20, make_node=swarm, profile="edge", origin="swarm")
+        sim.add_many(MAX_TICKETS_PER_SUBJECT + 20, make_node=swarm, profile="edge", origin="swarm")
     else:
         for _ in range(REPLICAS + 2):
             sim.add(swarm, key=sim.new_key(seed_near("service:x", 9, sim.rng)))

@@ -82,7 +82,7 @@ async def test_a_batch_travels_as_one_query_and_only_what_is_open_goes_on(sim):
 async def test_tickets_count_only_under_a_proof_that_fits(sim, fault):
     asker, relay, other = sim.add_many(3)
     await sim.observe(relay, "service:x", 1)
-    ticket = relay.first_hand.ticket((await relay.context.store.read("service:x")).confirmed)
+    ticket = relay.observations.ticket((await relay.context.store.read("service:x")).confirmed)
     query = bytes(16)
     proof = (other if fault == "another signer" else relay).context.notary.prove(
         other.id if fault == "another asker" else asker.id,
@@ -91,7 +91,7 @@ async def test_tickets_count_only_under_a_proof_that_fits(sim, fault):
         [bytes(16) if fault == "other tickets" else ticket.digest],
     )
     answer = Answer((ticket.signed,), None if fault == "no proof" else proof)
-    assert list(asker.hearsay.receive(relay.id, query, ["service:x"], answer).tickets) == [ticket] * (
+    assert list(asker.held_tickets.receive(relay.id, query, ["service:x"], answer).tickets) == [ticket] * (
         fault == "none"
     )
 
@@ -100,11 +100,11 @@ async def test_tickets_count_only_under_a_proof_that_fits(sim, fault):
 async def test_a_newer_ticket_replaces_an_older_and_never_the_reverse(sim):
     asker, witness = await chain(sim, 2)
     await sim.observe(witness, "service:x", 1)
-    old = witness.first_hand.ticket((await witness.context.store.read("service:x")).confirmed)
+    old = witness.observations.ticket((await witness.context.store.read("service:x")).confirmed)
     await sim.ask(asker, "service:x", "frep", "tnl")
     await sim.observe(witness, "service:x", 0)
     await sim.ask(asker, "service:x", "frep", "tnl")
-    await asker.hearsay.keep([old])
+    await asker.held_tickets.keep([old])
     (heard,) = (await sim.ask(asker, "service:x", "frep", "local")).witnesses
     assert heard.observations == 2
 

@@ -68,7 +68,7 @@ async def observations(runtime: Runtime, request: requests.Page) -> replies.Obse
 
 async def tickets(runtime: Runtime, request: requests.TicketPage) -> replies.Tickets:
     author, _, subject = request.after.partition(" ")
-    page = [vote.ticket for vote in await runtime.store.votes((subject, author), request.limit)]
+    page = [held.ticket for held in await runtime.store.tickets((subject, author), request.limit)]
     shown = [
         replies.Ticket(
             each.author,

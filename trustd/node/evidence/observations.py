@@ -14,7 +14,7 @@ from trustd.node.context import BusyError, Context
 from trustd.node.friends.tnl import Tnl
 from trustd.protocol.lru import Lru
 from trustd.protocol.notary import decode_body, encode_body, read_ticket
-from trustd.protocol.records import Statement, Ticket, next_sequence
+from trustd.protocol.records import Ticket, TicketBody, next_sequence
 from trustd.store.rows import Experience, Observation
 from trustd.trust.evidence import Summary
 from trustd.trust.summary import extend
@@ -24,13 +24,13 @@ MAX_SIGNED = 1024
 _STEPS_BETWEEN_YIELDS = 500
 
 
-def statement_of(experience: Experience | None) -> Statement | None:
+def ticket_body_of(experience: Experience | None) -> TicketBody | None:
     if experience is None or experience.statement is None:
         return None
-    return decode_body(Statement, experience.statement)
+    return decode_body(TicketBody, experience.statement)
 
 
-class FirstHand:
+class Observations:
     def __init__(self, context: Context, tnl: Tnl) -> None:
         self._context = context
         self._store = context.store
@@ -57,8 +57,8 @@ class FirstHand:
             known = (await self._store.read(subject)).confirmed
             if known is None or known.summary is None:
                 return 0
-            said = statement_of(known)
-            withdrawal = None if said is None else self._statement(subject, None, said)
+            said = ticket_body_of(known)
+            withdrawal = None if said is None else self._ticket_body(subject, None, said)
             await self._store.forget(Experience(subject, None, withdrawal, self._store.revision + 1))
         self._context.changes.subject(subject)
         return known.summary.count
@@ -69,8 +69,8 @@ class FirstHand:
             renewed: list[Experience] = []
             for subject in subjects:
                 known = (await self._store.read(subject)).confirmed
-                if known is not None and (said := statement_of(known)) is not None:
-                    statement = self._statement(subject, said.summary, said)
+                if known is not None and (said := ticket_body_of(known)) is not None:
+                    statement = self._ticket_body(subject, said.summary, said)
                     revision = self._store.revision + len(renewed) + 1
                     renewed.append(Experience(subject, known.summary, statement, revision))
             await self._store.record((), renewed)
@@ -81,7 +81,7 @@ class FirstHand:
             return None
         ticket = self._signed.recall(experience.statement)
         if ticket is None:
-            ticket = read_ticket(self._context.notary.sign_bytes(Statement.KIND, experience.statement))
+            ticket = read_ticket(self._context.notary.sign_bytes(TicketBody.KIND, experience.statement))
             self._signed.put(experience.statement, ticket)
         return ticket
 
@@ -129,7 +129,7 @@ class FirstHand:
 
     async def _extended(self, subject: str, added: list[Observation], revision: int) -> Experience:
         known = (await self._store.read(subject)).confirmed
-        said = statement_of(known)
+        said = ticket_body_of(known)
         summary = known.summary if known else None
         shared = said.summary if said else None
         changes_ticket = not all(observation.private for observation in added)
@@ -146,7 +146,7 @@ class FirstHand:
             if step % _STEPS_BETWEEN_YIELDS == 0:
                 await asyncio.sleep(0)
         if changes_ticket:
-            return Experience(subject, summary, self._statement(subject, shared, said), revision)
+            return Experience(subject, summary, self._ticket_body(subject, shared, said), revision)
         if known is None:
             return Experience(subject, summary, None, revision)
         # Under a new revision the old ticket would go out again, and tell that we dealt with its subject.
@@ -156,9 +156,9 @@ class FirstHand:
         decay_unit = self._context.settings.decay_unit
         return extend(summary, observation.value, observation.time, observation.sensitivity, decay_unit)
 
-    def _statement(self, subject: str, summary: Summary | None, previous: Statement | None) -> bytes:
+    def _ticket_body(self, subject: str, summary: Summary | None, previous: TicketBody | None) -> bytes:
         now = self._context.now()
         sequence = next_sequence(previous.sequence if previous else 0, now, self._context.rng)
         return encode_body(
-            Statement(subject, sequence, now, summary, self._context.settings.share == "everyone")
+            TicketBody(subject, sequence, now, summary, self._context.settings.share == "everyone")
         )

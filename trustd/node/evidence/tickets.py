@@ -8,23 +8,23 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.context import Context
-from trustd.node.evidence.observations import statement_of
+from trustd.node.evidence.observations import ticket_body_of
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.vouches import Vouches
 from trustd.protocol.errors import ForgedError, MalformedError
 from trustd.protocol.limits import TICKET_LIFETIME
 from trustd.protocol.messages import Answer
 from trustd.protocol.records import Handover, Signed, Ticket
-from trustd.store.lvr import Record
-from trustd.store.rows import Vote
+from trustd.store.lvr import LvrEntry
+from trustd.store.rows import HeldTicket
 from trustd.trust import frep
 from trustd.trust.evidence import DAY, Summary, lean
 
-MAX_VOTES_PER_SUBJECT = 256
-# An honest relay cannot know that a vote is false. Blamed like authors, honest nodes cut each other off.
+MAX_TICKETS_PER_SUBJECT = 256
+# An honest relay cannot know that a ticket is false. Blamed like authors, honest nodes cut each other off.
 RELAY_BLAME = 0.1
 UNASKED = ""
-"""The origin of a vote that came unasked, yet was not published here."""
+"""The origin of a ticket that came unasked, yet was not published here."""
 
 
 class Delivery(Struct, frozen=True):
@@ -35,7 +35,7 @@ class Delivery(Struct, frozen=True):
     proof: Signed | None = None
 
 
-class Hearsay:
+class HeldTickets:
     def __init__(self, context: Context, credibility: Credibility, vouches: Vouches) -> None:
         self._context = context
         self._credibility = credibility
@@ -110,30 +110,30 @@ class Hearsay:
                 by_subject[ticket.subject].append(ticket)
         now = self._context.now()
         for subject, about in by_subject.items():
-            record = await self._context.store.read(subject)
-            held = dict(record.unconfirmed)
+            entry = await self._context.store.read(subject)
+            by_author = dict(entry.unconfirmed)
             news = [
                 ticket
                 for ticket in about
-                if self._admit(held, Vote(ticket, now, relay, proof, False, origin))
+                if self._admit(by_author, HeldTicket(ticket, now, relay, proof, False, origin))
             ]
             if news:
-                self.judge(Record(record.confirmed, held))
+                self.judge(LvrEntry(entry.confirmed, by_author))
                 self._context.changes.subject(subject)
                 for listener in self.on_ticket:
                     for ticket in news:
                         listener(ticket)
 
-    def judge(self, record: Record) -> list[Vote]:
-        """Count each vote once against our own experience, and return those that it contradicts."""
-        known = record.confirmed.summary if record.confirmed else None
-        if known is None or not record.unconfirmed or not self._context.settings.learn:
+    def judge(self, entry: LvrEntry) -> list[HeldTicket]:
+        """Count each ticket once against our own experience, and return those that it contradicts."""
+        known = entry.confirmed.summary if entry.confirmed else None
+        if known is None or not entry.unconfirmed or not self._context.settings.learn:
             return []
-        outcomes = list(_outcomes(self._judgeable(record, known), known))
-        handed_over = Counter(vote.relay for vote, _ in outcomes)
-        for vote, true in outcomes:
-            ticket, relay = vote.ticket, vote.relay
-            self._context.store.hold(replace(vote, judged=True))
+        outcomes = list(_outcomes(self._judgeable(entry, known), known))
+        handed_over = Counter(held.relay for held, _ in outcomes)
+        for held, true in outcomes:
+            ticket, relay = held.ticket, held.relay
+            self._context.store.hold(replace(held, judged=True))
             # A relay can pick out an honest author's slips, and liars can speak through an honest relay.
             picked = relay not in (None, ticket.author) and not true
             note = self._credibility.note_short_of_refusal if picked else self._credibility.note
@@ -141,82 +141,82 @@ class Hearsay:
             if relay is not None and relay != ticket.author:
                 share = (1.0 if true else RELAY_BLAME) / handed_over[relay]
                 note(relay, "true_relayed" if true else "false_relayed", ticket, share)
-        return [vote for vote, true in outcomes if not true]
+        return [held for held, true in outcomes if not true]
 
-    def may_pass_on(self, vote: Vote) -> bool:
+    def may_pass_on(self, held: HeldTicket) -> bool:
         return (
-            vote.ticket.public and min(vote.ticket.issued, vote.seen) + TICKET_LIFETIME > self._context.now()
+            held.ticket.public and min(held.ticket.issued, held.seen) + TICKET_LIFETIME > self._context.now()
         )
 
-    def _judgeable(self, record: Record, known: Summary) -> Iterable[Vote]:
+    def _judgeable(self, entry: LvrEntry, known: Summary) -> Iterable[HeldTicket]:
         """Not what strangers sent unasked, if their standing would then tell them what we keep back."""
-        said = statement_of(record.confirmed)
+        said = ticket_body_of(entry.confirmed)
         if self._context.settings.share == "everyone" and said is not None and said.summary == known:
-            return record.unconfirmed.values()
+            return entry.unconfirmed.values()
         tnl = self._context.tables.tnl
         return [
-            vote
-            for author, vote in record.unconfirmed.items()
-            if vote.origin is None or vote.relay is not None or author in tnl
+            held
+            for author, held in entry.unconfirmed.items()
+            if held.origin is None or held.relay is not None or author in tnl
         ]
 
-    def _admit(self, held: dict[NodeId, Vote], vote: Vote) -> bool:
-        """Hold a vote, in the store and in `held`, and say whether its ticket is news."""
-        ticket = vote.ticket
-        old = held.get(ticket.author)
+    def _admit(self, by_author: dict[NodeId, HeldTicket], held: HeldTicket) -> bool:
+        """Hold a ticket, in the store and in `held`, and say whether its ticket is news."""
+        ticket = held.ticket
+        old = by_author.get(ticket.author)
         if old is None:
-            if len(held) >= MAX_VOTES_PER_SUBJECT and not self._make_room(held, vote):
+            if len(by_author) >= MAX_TICKETS_PER_SUBJECT and not self._make_room(by_author, held):
                 return False
         elif ticket.sequence <= old.ticket.sequence:
             if ticket.digest != old.ticket.digest:
                 self._credibility.convict(old.ticket, ticket)
-            elif (better := _with_better_papers(old, vote)) is not old:
+            elif (better := _with_better_papers(old, held)) is not old:
                 self._context.store.hold(better)
-                held[ticket.author] = better
+                by_author[ticket.author] = better
             return False
         else:
             # Signing the same view again earns no second credit, and no second blame.
             judged = old.judged and (ticket.summary is None or _side(ticket) == _side(old.ticket))
-            vote = replace(vote, judged=judged, origin=vote.origin or old.origin)
-        self._context.store.hold(vote)
-        held[ticket.author] = vote
+            held = replace(held, judged=judged, origin=held.origin or old.origin)
+        self._context.store.hold(held)
+        by_author[ticket.author] = held
         return True
 
-    def _make_room(self, held: dict[NodeId, Vote], vote: Vote) -> bool:
+    def _make_room(self, by_author: dict[NodeId, HeldTicket], held: HeldTicket) -> bool:
         """Drop a stranger from the most crowded source, if the newcomer has a better claim."""
-        crowd = Counter(each.origin or each.relay for each in (*held.values(), vote))
+        crowd = Counter(each.origin or each.relay for each in (*by_author.values(), held))
         web, tnl = self._vouches.web(), self._context.tables.tnl
 
-        def place(each: Vote) -> tuple[bool, int]:
-            return each.seen + TICKET_LIFETIME > vote.seen, -crowd[each.origin or each.relay]
+        def place(each: HeldTicket) -> tuple[bool, int]:
+            return each.seen + TICKET_LIFETIME > held.seen, -crowd[each.origin or each.relay]
 
-        def claim(each: Vote) -> tuple[float, bool, int]:
+        def claim(each: HeldTicket) -> tuple[float, bool, int]:
             voice = web.voice(each.ticket.author)
             trust = (voice.share if voice else 0.0) + (each.ticket.author in tnl)
             return trust, *place(each)
 
         # Finding a voice is slow. In this order, the first stranger has the weakest claim of all.
-        ranked = sorted(held.values(), key=place)
+        ranked = sorted(by_author.values(), key=place)
         weakest = next((each for each in ranked if not claim(each)[0]), None) or min(ranked, key=claim)
-        if claim(weakest) >= claim(vote):
+        if claim(weakest) >= claim(held):
             return False
         self._context.store.drop(weakest.ticket.subject, weakest.ticket.author)
-        del held[weakest.ticket.author]
+        del by_author[weakest.ticket.author]
         return True
 
 
-def _outcomes(votes: Iterable[Vote], known: Summary) -> Iterable[tuple[Vote, bool]]:
-    for vote in votes:
-        claimed = vote.ticket.summary
-        if not vote.judged and claimed is not None and (true := frep.agrees(claimed, known)) is not None:
-            yield vote, true
+def _outcomes(about: Iterable[HeldTicket], known: Summary) -> Iterable[tuple[HeldTicket, bool]]:
+    for held in about:
+        claimed = held.ticket.summary
+        if not held.judged and claimed is not None and (true := frep.agrees(claimed, known)) is not None:
+            yield held, true
 
 
 def _side(ticket: Ticket) -> str | None:
     return lean(ticket.summary.recent) if ticket.summary else None
 
 
-def _with_better_papers(old: Vote, again: Vote) -> Vote:
+def _with_better_papers(old: HeldTicket, again: HeldTicket) -> HeldTicket:
     """Feedback needs a recent proof, and only what was published here is served to look-ups."""
     if again.proof is not None and not old.judged and (old.proof is None or again.seen - old.seen > DAY):
         return replace(old, relay=again.relay, proof=again.proof)

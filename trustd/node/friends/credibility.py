@@ -62,7 +62,7 @@ class Credibility:
         return frep.credibility(conduct, max(NEUTRAL, self._recommended(node))) < frep.REFUSAL_THRESHOLD
 
     def note(self, node: NodeId, deed: frep.Deed, about: Ticket | Signed, amount: float = 1.0) -> None:
-        """Count one vote of the node's for or against it."""
+        """Count one ticket of the node's for or against it."""
         refused = self.refuses(node)
         standing = self._standings.get(node, _STRANGER)
         self._store(

@@ -18,7 +18,7 @@ from trustd.trust.evidence import NEUTRAL
 
 MAX_FRIENDS = 1024
 MAX_NAME = 64
-MERIT_VOTES = 2.5
+MERIT_TICKETS = 2.5
 MERIT_CREDIBILITY = 0.75
 MERIT_WEIGHT = 0.5
 MAX_MERITED_PER_ORIGIN = 3
@@ -112,7 +112,7 @@ class Tnl:
         standing = self._context.tables.standings.get(node)
         return (
             standing is not None
-            and standing.conduct.true_authored >= MERIT_VOTES
+            and standing.conduct.true_authored >= MERIT_TICKETS
             and not standing.barred
             and node not in self._friends
             and len(self._friends) < MAX_FRIENDS

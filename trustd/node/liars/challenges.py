@@ -1,7 +1,7 @@
 """Covert challenges (FRep, eq. 2): ask a node about subjects whose truth we know.
 
 A challenge is a run of ordinary queries, each shaped like one that we really sent. The truth comes from
-our own votes, those that friends confirm first, and from votes on which several proven friends agree.
+our own tickets, those that friends confirm first, and from tickets on which several proven friends agree.
 The last kind can cost a node one strike at most, so that friends in league cannot frame it.
 """
 
@@ -14,21 +14,21 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.observations import statement_of
-from trustd.node.evidence.tickets import Hearsay
+from trustd.node.evidence.observations import ticket_body_of
+from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.queries.travelling import Queries
 from trustd.node.quotas import Allowance
 from trustd.protocol.messages import Query
 from trustd.protocol.records import Ticket
-from trustd.store.lvr import Record
+from trustd.store.lvr import LvrEntry
 from trustd.trust import frep
 from trustd.trust.evidence import Summary, lean
 
 QUESTIONS = 3
 MAX_QUESTIONS = 6
-"""A node that has a vote on all that it is asked is asked on, for it may be making them up."""
+"""A node that has a ticket on all that it is asked is asked on, for it may be making them up."""
 CONFIRMING_FRIENDS = 2
 PROVEN_CREDIBILITY = 0.65
 CHALLENGES_PER_UPKEEP = 1
@@ -47,11 +47,16 @@ class _Reference(Struct, frozen=True):
 
 class Challenges:
     def __init__(
-        self, context: Context, queries: Queries, hearsay: Hearsay, credibility: Credibility, tnl: Tnl
+        self,
+        context: Context,
+        queries: Queries,
+        held_tickets: HeldTickets,
+        credibility: Credibility,
+        tnl: Tnl,
     ) -> None:
         self._context = context
         self._queries = queries
-        self._hearsay = hearsay
+        self._held_tickets = held_tickets
         self._credibility = credibility
         self._tnl = tnl
         interval = context.settings.upkeep_interval
@@ -60,7 +65,7 @@ class Challenges:
         self._turns = Allowance(1 / interval, 1)
         self._observed: deque[str] = deque(maxlen=MAX_CANDIDATES)
         self._heard_of: deque[str] = deque(maxlen=MAX_CANDIDATES)
-        hearsay.on_ticket.append(self._consider_heard)
+        held_tickets.on_ticket.append(self._consider_heard)
 
     @property
     def has_references(self) -> bool:
@@ -81,12 +86,12 @@ class Challenges:
         if self._turns.take(target) and self._allowance.take(""):
             self._context.chores.spawn("challenge", self.challenge(target, cause))
 
-    def on_conflict(self, record: Record) -> None:
+    def on_conflict(self, entry: LvrEntry) -> None:
         """When the witnesses of a subject disagree, test the one among our friends that we know least."""
         sides = {
-            author: lean(vote.ticket.summary.recent)
-            for author, vote in record.unconfirmed.items()
-            if vote.ticket.summary
+            author: lean(each.ticket.summary.recent)
+            for author, each in entry.unconfirmed.items()
+            if each.ticket.summary
         }
         if {"trust", "distrust"} <= set(sides.values()):
             friends = [author for author in sides if self._tnl.is_active(author)]
@@ -102,18 +107,18 @@ class Challenges:
                 await self.challenge(target, "unprovoked")
 
     async def challenge(self, target: NodeId, cause: str, hurried: bool = False) -> float | None:
-        """θ, the share of the target's own votes that were right; None if it cast none.
+        """θ, the share of the target's own tickets that were right; None if it cast none.
 
-        A hurried one makes no pauses, and ends at the first subject on which the target has no vote.
+        A hurried one makes no pauses, and ends at the first subject on which the target has no ticket.
         """
         references = await self._references(target)
         if not references:
             return None
-        votes = await self._put_to(target, [reference.subject for reference in references], hurried)
+        tickets = await self._put_to(target, [reference.subject for reference in references], hurried)
         marks = [
             (reference, ticket, right)
             for reference in references
-            if (ticket := votes.get(reference.subject)) is not None
+            if (ticket := tickets.get(reference.subject)) is not None
             and ticket.summary is not None
             and (right := frep.agrees(ticket.summary, reference.truth)) is not None
         ]
@@ -122,7 +127,7 @@ class Challenges:
         accuracy = sum(right for _, _, right in marks) / len(marks)
         wrong = [(reference, ticket) for reference, ticket, right in marks if not right]
         passed = accuracy >= frep.PASS_MARK
-        # Votes that contradict our own were counted as they were kept.
+        # Tickets that contradict our own were counted as they were kept.
         strike = 1 - self._credibility.conduct(target).false_authored
         if not passed and strike > 0:
             self._credibility.note(target, "false_authored", wrong[0][1], strike)
@@ -138,7 +143,7 @@ class Challenges:
 
     async def _put_to(self, target: NodeId, subjects: Sequence[str], hurried: bool) -> dict[str, Ticket]:
         rng, total = self._context.rng, len(subjects)
-        votes: dict[str, Ticket] = {}
+        tickets: dict[str, Ticket] = {}
         # A stranger can provoke this, and would pick other nodes' tickets that contradict what we know.
         speaks_for_others = target in self._context.tables.tnl
         plain = Query(b"", tuple(subjects[:1]), "tnl", 0, 0, 0.0)
@@ -150,30 +155,30 @@ class Challenges:
                 delivery = await self._queries.send(target, query, self._context.settings.query_timeout)
                 if delivery is not None:
                     kept = [each for each in delivery.tickets if speaks_for_others or each.author == target]
-                    await self._hearsay.keep(kept, target, delivery.proof)
+                    await self._held_tickets.keep(kept, target, delivery.proof)
             else:
                 asked, subjects = subjects[:1], subjects[1:]
                 delivery = next(iter(await self._queries.ask([target], asked)), None)
             if delivery is None:
                 break
-            votes |= {ticket.subject: ticket for ticket in delivery.tickets if ticket.author == target}
+            tickets |= {ticket.subject: ticket for ticket in delivery.tickets if ticket.author == target}
             put = total - len(subjects)
-            if len(votes) < put and (hurried or put >= QUESTIONS):
+            if len(tickets) < put and (hurried or put >= QUESTIONS):
                 break
             if put >= QUESTIONS and self._credibility.refuses(target):
                 break
             if subjects and not hurried:
                 await asyncio.sleep(rng.uniform(0, _LONGEST_PAUSE))
-        return votes
+        return tickets
 
     async def _references(self, target: NodeId) -> list[_Reference]:
         rng, references = self._context.rng, {}
         proven = [node for node in self._tnl.active() if node != target and self._is_proven(node)]
         for pool in (self._observed, self._heard_of):
             for subject in rng.sample(pool, min(len(pool), _EXAMINED // 2)):
-                record = await self._context.store.read(subject)
-                answered = target in record.unconfirmed and record.unconfirmed[target].judged
-                if not answered and (reference := self._reference(subject, record, proven)):
+                entry = await self._context.store.read(subject)
+                answered = target in entry.unconfirmed and entry.unconfirmed[target].judged
+                if not answered and (reference := self._reference(subject, entry, proven)):
                     references[subject] = reference
         ranked = sorted(references.values(), key=lambda each: not each.confirmed_by_friends)
         own = [each for each in ranked if each.first_hand]
@@ -181,17 +186,17 @@ class Challenges:
         borrowed = [each for each in ranked if not each.first_hand]
         return [*borrowed[:1], *own, *borrowed[1:]][:MAX_QUESTIONS]
 
-    def _reference(self, subject: str, record: Record, proven: Sequence[NodeId]) -> _Reference | None:
+    def _reference(self, subject: str, entry: LvrEntry, proven: Sequence[NodeId]) -> _Reference | None:
         friends = [
-            vote.ticket.summary
+            each.ticket.summary
             for author in proven
-            if (vote := record.unconfirmed.get(author)) and vote.ticket.summary is not None
+            if (each := entry.unconfirmed.get(author)) and each.ticket.summary is not None
         ]
         # Only a ticket's summary: even the choice of a subject must not hint at a private observation.
-        said = statement_of(record.confirmed)
+        said = ticket_body_of(entry.confirmed)
         own = said.summary if said else None
         truth = own or (friends[0] if friends else None)
-        if truth is None or not all(frep.agrees(vote, truth) for vote in (truth, *friends)):
+        if truth is None or not all(frep.agrees(each, truth) for each in (truth, *friends)):
             return None
         confirmed = len(friends) >= CONFIRMING_FRIENDS
         return _Reference(subject, truth, own is not None, confirmed) if own or confirmed else None

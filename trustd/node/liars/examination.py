@@ -34,7 +34,7 @@ class Examination:
         self._not_before: Lru[NodeId, float] = Lru(MAX_REMEMBERED)
 
     async def examine(self, report: Report) -> bool:
-        """Returns whether any witness was caught in a false vote, so that the answer may have changed."""
+        """Returns whether any witness was caught in a false ticket, so that the answer may have changed."""
         settings = self._context.settings
         if not settings.learn or report.observations or not self._challenges.has_references:
             return False

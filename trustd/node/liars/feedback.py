@@ -1,22 +1,22 @@
-"""Feedback (FRep, algorithms 3 and 4): word of a false vote travels back along the path that it came by.
+"""Feedback (FRep, algorithms 3 and 4): word of a false ticket travels back along the path that it came by.
 
-Feedback is never believed: against the vote's author, all that it can bring about is a challenge.
+Feedback is never believed: against the ticket's author, all that it can bring about is a challenge.
 """
 
 from collections.abc import Sequence
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.context import Context
-from trustd.node.evidence.observations import FirstHand, statement_of
-from trustd.node.evidence.tickets import UNASKED, Hearsay
+from trustd.node.evidence.observations import Observations, ticket_body_of
+from trustd.node.evidence.tickets import UNASKED, HeldTickets
 from trustd.node.liars.challenges import Challenges
 from trustd.node.queries.travelling import Queries
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_HOPS, PROOF_LIFETIME
 from trustd.protocol.messages import Done, Feedback, Message, Refusal
 from trustd.protocol.records import Handover, Ticket
-from trustd.store.lvr import Record
-from trustd.store.rows import Vote
+from trustd.store.lvr import LvrEntry
+from trustd.store.rows import HeldTicket
 from trustd.trust import frep
 
 MAX_SENT_PER_SUBJECT = 3
@@ -28,29 +28,29 @@ class FeedbackPath:
     def __init__(
         self,
         context: Context,
-        first_hand: FirstHand,
-        hearsay: Hearsay,
+        observations: Observations,
+        held_tickets: HeldTickets,
         queries: Queries,
         challenges: Challenges,
     ) -> None:
         self._context = context
-        self._first_hand = first_hand
-        self._hearsay = hearsay
+        self._observations = observations
+        self._held_tickets = held_tickets
         self._queries = queries
         self._challenges = challenges
         self._heard = context.tables.feedback_heard
 
-    def report(self, record: Record, false_votes: Sequence[Vote]) -> None:
-        """Tell the relays of votes that we have just found false, each relay once."""
-        by_relay = {vote.relay: vote for vote in false_votes if vote.relay is not None}
-        for relay, vote in list(by_relay.items())[:MAX_SENT_PER_SUBJECT]:
-            observed = self._first_hand.ticket_for(relay, record.confirmed)
-            if observed is not None and vote.proof is not None and _contradicts(observed, vote.ticket):
-                feedback = Feedback(vote.ticket.signed, vote.proof, observed.signed, MAX_HOPS)
+    def report(self, entry: LvrEntry, false_tickets: Sequence[HeldTicket]) -> None:
+        """Tell the relays of tickets that we have just found false, each relay once."""
+        by_relay = {held.relay: held for held in false_tickets if held.relay is not None}
+        for relay, held in list(by_relay.items())[:MAX_SENT_PER_SUBJECT]:
+            observed = self._observations.ticket_for(relay, entry.confirmed)
+            if observed is not None and held.proof is not None and _contradicts(observed, held.ticket):
+                feedback = Feedback(held.ticket.signed, held.proof, observed.signed, MAX_HOPS)
                 self._context.chores.spawn("feedback", self._context.call(relay, feedback, Done))
-        for vote in false_votes:
-            if vote.ticket.author in self._context.tables.tnl:
-                self._challenges.provoke(vote.ticket.author, "a false vote")
+        for held in false_tickets:
+            if held.ticket.author in self._context.tables.tnl:
+                self._challenges.provoke(held.ticket.author, "a false vote")
 
     async def receive(self, sender: NodeId, feedback: Feedback) -> Message:
         if not self._context.quotas.allows_feedback(sender):
@@ -63,8 +63,8 @@ class FeedbackPath:
             return Done()
 
         # The sender sees what we do next, so that may rest only on what we would tell it.
-        said = statement_of((await self._context.store.read(ticket.subject)).confirmed)
-        known = said.summary if said and self._first_hand.shares_with(sender) else None
+        said = ticket_body_of((await self._context.store.read(ticket.subject)).confirmed)
+        known = said.summary if said and self._observations.shares_with(sender) else None
         disputed = known is not None and ticket.summary is not None and frep.agrees(ticket.summary, known)
         self._context.events.emit(
             "false-feedback" if disputed else "feedback",
@@ -76,8 +76,8 @@ class FeedbackPath:
             observed=observed.digest.hex(),
         )
         # Else anyone could pick the few tickets of a third node that contradict ours, and get it refused.
-        if observed.author == sender or not (disputed or self._hearsay.has_expired(observed)):
-            await self._hearsay.keep([observed], origin=UNASKED)
+        if observed.author == sender or not (disputed or self._held_tickets.has_expired(observed)):
+            await self._held_tickets.keep([observed], origin=UNASKED)
         if disputed:
             self._challenges.provoke(sender, "false feedback")
             return Done()
@@ -119,7 +119,7 @@ class FeedbackPath:
             self._context.chores.spawn("feedback", self._context.call(node_id(proof.key), onward, Done))
 
 
-def _contradicts(observed: Ticket, vote: Ticket) -> bool:
-    if observed.subject != vote.subject or observed.summary is None or vote.summary is None:
+def _contradicts(observed: Ticket, held: Ticket) -> bool:
+    if observed.subject != held.subject or observed.summary is None or held.summary is None:
         return False
-    return frep.agrees(vote.summary, observed.summary) is False
+    return frep.agrees(held.summary, observed.summary) is False

@@ -11,7 +11,7 @@ from trustd.node.context import BusyError, Context
 from trustd.node.friends.vouches import Vouches
 from trustd.node.timing import Alarm, elapsed
 from trustd.protocol.records import VouchList
-from trustd.store.rows import Experience, Vote
+from trustd.store.rows import Experience, HeldTicket
 from trustd.trust.evidence import DAY, Summary
 from trustd.trust.fcadm import Judgment, Ring, find_rings, find_rings_as_published
 from trustd.trust.pipeline import RingMethod
@@ -71,14 +71,14 @@ class Rings:
     async def _find(self, method: RingMethod) -> list[Ring]:
         async with self._lock:
             context, store = self._context, self._context.store
-            votes = await store.newest_votes(MAX_TICKETS_SCANNED[context.settings.profile])
+            tickets = await store.newest_tickets(MAX_TICKETS_SCANNED[context.settings.profile])
             own = await store.experiences(max(0, store.revision - MAX_OWN_SCANNED), MAX_OWN_SCANNED)
             friends = {node: friend.weight for node, friend in context.tables.tnl.items() if friend.by_hand}
             lists = {**self._vouches.lists, context.id: VouchList(0, friends)}
             rng = Random(context.rng.getrandbits(64))
 
             def search() -> list[Ring]:
-                judgments = self._judgments(votes, own, lists)
+                judgments = self._judgments(tickets, own, lists)
                 if method == "paper":
                     return find_rings_as_published(judgments, rng, pause=self._pause)
                 return find_rings(judgments, rng, anchors=(context.id,), pause=self._pause)
@@ -87,10 +87,10 @@ class Rings:
             return rings
 
     def _judgments(
-        self, votes: Sequence[Vote], own: Sequence[Experience], lists: Mapping[NodeId, VouchList]
+        self, tickets: Sequence[HeldTicket], own: Sequence[Experience], lists: Mapping[NodeId, VouchList]
     ) -> list[Judgment]:
         me, now = self._context.id, self._context.now()
-        summaries = [(vote.ticket.author, vote.ticket.subject, vote.ticket.summary) for vote in votes]
+        summaries = [(each.ticket.author, each.ticket.subject, each.ticket.summary) for each in tickets]
         summaries += [(me, experience.subject, experience.summary) for experience in own]
         judgments = [_judgment(rater, subject, summary) for rater, subject, summary in summaries if summary]
         rated = {(judgment.rater, judgment.subject) for judgment in judgments}

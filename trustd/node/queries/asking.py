@@ -166,10 +166,10 @@ class Asking:
         self, question: Question, model: str, tried: list[str], asked: int, offline: bool
     ) -> Report:
         subject = question.subject
-        record = await self._context.store.read(subject)
-        if model == "cfmbrf" and (record.confirmed is None or record.confirmed.summary is None):
+        entry = await self._context.store.read(subject)
+        if model == "cfmbrf" and (entry.confirmed is None or entry.confirmed.summary is None):
             self._probations.begin(subject)
-        report = self._scoring.score(question, record)
+        report = self._scoring.score(question, entry)
         if offline:
             report = replace(
                 report, offline=True, reasons=(*report.reasons, "offline: from what this node holds")
@@ -180,7 +180,7 @@ class Asking:
             listener(subject)
         if not tried:
             return report
-        self._challenges.on_conflict(record)
+        self._challenges.on_conflict(entry)
         return replace(report, via=tried, asked=asked)
 
     def _remember(self, question: Question, report: Report) -> None:

@@ -117,9 +117,9 @@ class Clusters:
     async def _rate(
         self, head: NodeId, members: dict[NodeId, Membership], screen: Filter
     ) -> tuple[float | None, list[Testimony]]:
-        record = await self._context.store.read(f"node:{head}")
-        summaries = {author: vote.ticket.summary for author, vote in record.unconfirmed.items()}
-        summaries[self._context.id] = record.confirmed.summary if record.confirmed else None
+        entry = await self._context.store.read(f"node:{head}")
+        summaries = {author: held.ticket.summary for author, held in entry.unconfirmed.items()}
+        summaries[self._context.id] = entry.confirmed.summary if entry.confirmed else None
         values = {
             node: said.recent for node, said in summaries.items() if said and node in members and node != head
         }

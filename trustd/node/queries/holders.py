@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.tickets import Hearsay
+from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.vouches import Vouches
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SUBJECT, Allowance
 from trustd.node.timing import elapsed, together
@@ -18,7 +18,7 @@ from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Done, Lookup, Message, Publish, Refusal
 from trustd.protocol.records import QUERY_ID_BYTES
 from trustd.protocol.subjects import overlay_key
-from trustd.store.rows import Vote
+from trustd.store.rows import HeldTicket
 from trustd.trust.evidence import DAY
 
 REPLICAS = 5
@@ -31,9 +31,9 @@ MAX_REMEMBERED_HOLDERS = 256
 
 
 class Holders:
-    def __init__(self, context: Context, hearsay: Hearsay, vouches: Vouches) -> None:
+    def __init__(self, context: Context, held_tickets: HeldTickets, vouches: Vouches) -> None:
         self._context = context
-        self._hearsay = hearsay
+        self._held_tickets = held_tickets
         self._vouches = vouches
         self._quota = Allowance(HOSTED_PER_DAY / DAY, HOSTED_PER_DAY)
         self._recent: Lru[str, tuple[float, list[NodeId]]] = Lru(MAX_REMEMBERED_HOLDERS)
@@ -64,8 +64,8 @@ class Holders:
         for start in range(0, granted, ITEMS_PER_TURN):
             await self._context.quotas.wait_turn(granted)
             records = request.tickets[start : min(granted, start + ITEMS_PER_TURN)]
-            tickets = self._hearsay.open_own(peer, records)
-            await self._hearsay.keep(
+            tickets = self._held_tickets.open_own(peer, records)
+            await self._held_tickets.keep(
                 [each for each in tickets if each.public and each.issued > oldest], origin=origin
             )
             if len(tickets) < len(records):
@@ -77,40 +77,44 @@ class Holders:
         )
 
     async def serve(self, peer: NodeId, lookup: Lookup) -> Answer:
-        record = await self._context.store.read(lookup.subject)
+        entry = await self._context.store.read(lookup.subject)
         self._context.quotas.spend(
-            self._context.network.origin(peer), STEPS_PER_SUBJECT + len(record.unconfirmed)
+            self._context.network.origin(peer), STEPS_PER_SUBJECT + len(entry.unconfirmed)
         )
         hosted = [
-            vote for vote in record.unconfirmed.values() if vote.origin and self._hearsay.may_pass_on(vote)
+            held
+            for held in entry.unconfirmed.values()
+            if held.origin and self._held_tickets.may_pass_on(held)
         ]
         if len(hosted) > MAX_WITNESSES:
             hosted = self._most_wanted(hosted, lookup.preferred)
-        return self._hearsay.hand_over(peer, lookup.id, [vote.ticket for vote in hosted])
+        return self._held_tickets.hand_over(peer, lookup.id, [held.ticket for held in hosted])
 
     async def _fetch(self, holder: NodeId, lookup: Lookup) -> bool:
         answer = await self._context.call(holder, lookup, Answer)
         if answer is None:
             return False
-        tickets = self._hearsay.receive(holder, lookup.id, (lookup.subject,), answer).tickets
+        tickets = self._held_tickets.receive(holder, lookup.id, (lookup.subject,), answer).tickets
         # A holder's own opinion counts only as other holders have it: published before the question.
-        await self._hearsay.keep([ticket for ticket in tickets[:MAX_WITNESSES] if ticket.author != holder])
+        await self._held_tickets.keep(
+            [ticket for ticket in tickets[:MAX_WITNESSES] if ticket.author != holder]
+        )
         return True
 
-    def _most_wanted(self, votes: Sequence[Vote], preferred: bytes) -> list[Vote]:
+    def _most_wanted(self, tickets: Sequence[HeldTicket], preferred: bytes) -> list[HeldTicket]:
         """The asker's witnesses in its order, then those whom we trust, then each address block in turn."""
         starts = range(0, len(preferred), PREFIX_BYTES)
         wish = {preferred[start : start + PREFIX_BYTES].hex(): start for start in starts}
         trusted = set(self._vouches.web().wanted)
         taken: Counter[str | None] = Counter()
 
-        def rank(vote: Vote) -> tuple[int, bool, int]:
-            author = vote.ticket.author
-            taken[vote.origin] += 1
+        def rank(held: HeldTicket) -> tuple[int, bool, int]:
+            author = held.ticket.author
+            taken[held.origin] += 1
             return (
                 wish.get(author[: 2 * PREFIX_BYTES], len(preferred)),
                 author not in trusted,
-                taken[vote.origin],
+                taken[held.origin],
             )
 
-        return sorted(sorted(votes, key=lambda vote: -vote.seen), key=rank)[:MAX_WITNESSES]
+        return sorted(sorted(tickets, key=lambda held: -held.seen), key=rank)[:MAX_WITNESSES]

@@ -10,8 +10,8 @@ from itertools import chain, zip_longest
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.observations import FirstHand
-from trustd.node.evidence.tickets import Delivery, Hearsay
+from trustd.node.evidence.observations import Observations
+from trustd.node.evidence.tickets import Delivery, HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.queries.relay_proofs import RelayProofs
@@ -21,8 +21,8 @@ from trustd.protocol import limits
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Query, Route
 from trustd.protocol.records import QUERY_ID_BYTES, Ticket
-from trustd.store.lvr import Record
-from trustd.store.rows import Vote
+from trustd.store.lvr import LvrEntry
+from trustd.store.rows import HeldTicket
 from trustd.trust.evidence import NEUTRAL
 
 MAX_FAN_OUT = 24
@@ -40,11 +40,16 @@ def room_per_subject(subjects: int) -> int:
 
 class Queries:
     def __init__(
-        self, context: Context, first_hand: FirstHand, hearsay: Hearsay, credibility: Credibility, tnl: Tnl
+        self,
+        context: Context,
+        observations: Observations,
+        held_tickets: HeldTickets,
+        credibility: Credibility,
+        tnl: Tnl,
     ) -> None:
         self._context = context
-        self._first_hand = first_hand
-        self._hearsay = hearsay
+        self._observations = observations
+        self._held_tickets = held_tickets
         self._credibility = credibility
         self._tnl = tnl
         self._seen: Lru[bytes, tuple[int, int]] = Lru(MAX_SEEN)
@@ -76,7 +81,7 @@ class Queries:
         query = Query(self.new_id(), tuple(subjects), route, hops, budget or len(peers), wait)
         deliveries = await self._fan_out(query, peers)
         for delivery in deliveries:
-            await self._hearsay.keep(delivery.tickets, delivery.relay, delivery.proof)
+            await self._held_tickets.keep(delivery.tickets, delivery.relay, delivery.proof)
         return deliveries
 
     async def send(
@@ -93,7 +98,7 @@ class Queries:
             signatures = context.notary.count_unverified(answer.tickets)
             if not context.quotas.allows_checks(origin, peer, signatures):
                 return Delivery(peer)
-        return self._hearsay.receive(peer, query.id, query.subjects, answer)
+        return self._held_tickets.receive(peer, query.id, query.subjects, answer)
 
     def new_id(self) -> bytes:
         query = self._context.rng.randbytes(QUERY_ID_BYTES)
@@ -117,31 +122,31 @@ class Queries:
         for done, subject in enumerate(dict.fromkeys(query.subjects)):
             if done % ITEMS_PER_TURN == 0:
                 await self._context.quotas.wait_turn(len(query.subjects))
-            record = await self._context.store.read(subject)
-            self._context.quotas.spend(origin, STEPS_PER_SUBJECT + len(record.unconfirmed))
-            own = self._first_hand.ticket_for(peer, record.confirmed)
+            entry = await self._context.store.read(subject)
+            self._context.quotas.spend(origin, STEPS_PER_SUBJECT + len(entry.unconfirmed))
+            own = self._observations.ticket_for(peer, entry.confirmed)
             if own is not None:
                 known.append(own)
-            if query.route == "tnl" and record.unconfirmed:
-                known += self._friends_records(record, peer)
+            if query.route == "tnl" and entry.unconfirmed:
+                known += self._friends_tickets(entry, peer)
             if query.route != "tnl" or own is None or own.summary is None:
                 open_subjects.append(subject)
         relayed = await self._relay(peer, query, open_subjects) if query.hops and query.budget else []
-        return self._hearsay.hand_over(peer, query.id, self._select(query, [known, *relayed]))
+        return self._held_tickets.hand_over(peer, query.id, self._select(query, [known, *relayed]))
 
-    def _friends_records(self, record: Record, asker: NodeId) -> list[Ticket]:
+    def _friends_tickets(self, entry: LvrEntry, asker: NodeId) -> list[Ticket]:
         return [
-            vote.ticket
-            for author, vote in record.unconfirmed.items()
-            if author != asker and self._is_from_friends(vote) and self._hearsay.may_pass_on(vote)
+            held.ticket
+            for author, held in entry.unconfirmed.items()
+            if author != asker and self._is_from_friends(held) and self._held_tickets.may_pass_on(held)
         ]
 
-    def _is_from_friends(self, vote: Vote) -> bool:
-        """A friend's own vote, or its gossip about a node of which nothing bad is known."""
-        author, is_active = vote.ticket.author, self._tnl.is_active
+    def _is_from_friends(self, held: HeldTicket) -> bool:
+        """A friend's own ticket, or its gossip about a node of which nothing bad is known."""
+        author, is_active = held.ticket.author, self._tnl.is_active
         if author in self._context.tables.tnl:
             return is_active(author)
-        gossip = vote.proof is None and vote.relay is not None and is_active(vote.relay)
+        gossip = held.proof is None and held.relay is not None and is_active(held.relay)
         return gossip and self._credibility.of(author) >= NEUTRAL and not self._credibility.refuses(author)
 
     async def _relay(self, asker: NodeId, query: Query, subjects: Sequence[str]) -> list[list[Ticket]]:

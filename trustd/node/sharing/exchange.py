@@ -1,4 +1,4 @@
-"""The exchange with TNL members: their voting records, recommendations, vouch lists and proofs of guilt.
+"""The exchange with TNL members: their tickets, recommendations, vouch lists and proofs of guilt.
 
 A new friend is asked at once. Then the rounds thin out to one an upkeep, each with a few friends in turn.
 """
@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.observations import FirstHand
-from trustd.node.evidence.tickets import Hearsay
+from trustd.node.evidence.observations import Observations
+from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.friends.vouches import Vouches
@@ -35,19 +35,19 @@ class Exchanges:
     def __init__(
         self,
         context: Context,
-        first_hand: FirstHand,
-        hearsay: Hearsay,
+        observations: Observations,
+        held_tickets: HeldTickets,
         credibility: Credibility,
         tnl: Tnl,
         vouches: Vouches,
     ) -> None:
         self._context = context
-        self._first_hand = first_hand
-        self._hearsay = hearsay
+        self._observations = observations
+        self._held_tickets = held_tickets
         self._credibility = credibility
         self._tnl = tnl
         self._vouches = vouches
-        self._gossip = Gossip(context, hearsay, tnl)
+        self._gossip = Gossip(context, held_tickets, tnl)
         self._alarm = Alarm()
         self._turns: deque[NodeId] = deque()
         self._behind = dict.fromkeys(context.tables.tnl)
@@ -75,7 +75,7 @@ class Exchanges:
         self._vouches.prune()
 
     async def serve(self, peer: NodeId, request: Exchange) -> Ledger:
-        if not self._first_hand.shares_with(peer):
+        if not self._observations.shares_with(peer):
             return Ledger(request.cursor)
         store = self._context.store
         # A cursor beyond our revision means that we were restored from a backup.
@@ -85,7 +85,7 @@ class Exchanges:
         steps = STEPS_PER_SIGNATURE * len(page) + len(request.wanted)
         self._context.quotas.spend(self._context.network.origin(peer), steps)
         tickets = tuple(
-            ticket.signed for each in page if (ticket := self._first_hand.ticket(each)) is not None
+            ticket.signed for each in page if (ticket := self._observations.ticket(each)) is not None
         )
         recommendations, equivocations = self._current_views()
         lists = self._vouches.newer_than(request.wanted)
@@ -98,8 +98,8 @@ class Exchanges:
         ledger = await self._context.call(friend, Exchange(cursor, wanted), Ledger)
         behind = ledger is None
         if ledger is not None:
-            tickets = self._hearsay.open_own(friend, ledger.tickets[:PAGE])
-            await self._hearsay.keep(tickets)
+            tickets = self._held_tickets.open_own(friend, ledger.tickets[:PAGE])
+            await self._held_tickets.keep(tickets)
             self._gossip.note(tickets)
             await self._gossip.hear(friend, ledger.hearsay)
             behind = self._vouches.accept(ledger.vouch_lists, wanted) or len(tickets) > PAGE // 2

@@ -1,4 +1,4 @@
-"""Friends' voting records travel one step further, so that each node asked answers for two hops.
+"""Friends' tickets travel one step further, so that each node asked answers for two hops.
 
 That gives a query the reach of several times its budget. Nothing depends on it: what is missed here, in a
 burst or over a restart, can still be found by asking.
@@ -11,7 +11,7 @@ from itertools import takewhile
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.tickets import Hearsay
+from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.tnl import Tnl
 from trustd.node.timing import elapsed
 from trustd.protocol.errors import MalformedError
@@ -24,9 +24,9 @@ MAX_LISTENERS = 1024
 
 
 class Gossip:
-    def __init__(self, context: Context, hearsay: Hearsay, tnl: Tnl) -> None:
+    def __init__(self, context: Context, held_tickets: HeldTickets, tnl: Tnl) -> None:
         self._context = context
-        self._hearsay = hearsay
+        self._held_tickets = held_tickets
         self._tnl = tnl
         self._news: deque[tuple[float, Ticket]] = deque(maxlen=MAX_NEWS)
         """Each ticket with the time from which it may be told, the latest first."""
@@ -51,5 +51,5 @@ class Gossip:
         """The friend answers for them as their relay."""
         with suppress(MalformedError):
             tickets = [self._context.notary.open_ticket(signed) for signed in records[:MAX_TOLD_AT_ONCE]]
-            current = [each for each in tickets if each.public and not self._hearsay.has_expired(each)]
-            await self._hearsay.keep(current, friend)
+            current = [each for each in tickets if each.public and not self._held_tickets.has_expired(each)]
+            await self._held_tickets.keep(current, friend)

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.observations import FirstHand, statement_of
+from trustd.node.evidence.observations import Observations, ticket_body_of
 from trustd.node.queries.holders import REPLICAS, Holders
 from trustd.node.timing import Alarm, elapsed, together
 from trustd.protocol.messages import Done, Publish
@@ -33,9 +33,9 @@ _STALE_UP_TO = "stale-revision"
 
 
 class Publisher:
-    def __init__(self, context: Context, first_hand: FirstHand, holders: Holders) -> None:
+    def __init__(self, context: Context, observations: Observations, holders: Holders) -> None:
         self._context = context
-        self._first_hand = first_hand
+        self._observations = observations
         self._holders = holders
         self._state = context.tables.state
         self._alarm = Alarm()
@@ -102,7 +102,7 @@ class Publisher:
     async def _publish(self, experiences: Sequence[Experience | None]) -> list[str]:
         """Returns the subjects whose tickets no holder took."""
         tickets = [
-            ticket for each in experiences if (ticket := self._first_hand.ticket(each)) and ticket.public
+            ticket for each in experiences if (ticket := self._observations.ticket(each)) and ticket.public
         ]
         parcels: dict[NodeId, list[Signed]] = defaultdict(list)
         for ticket, holders in await self._place(tickets):
@@ -141,7 +141,7 @@ class Publisher:
         while page := await context.store.experiences(self._number(_RENEWED), PAGE):
             stale, subjects, reached = self._number(_STALE_UP_TO), [], 0
             for experience in page:
-                said = statement_of(experience)
+                said = ticket_body_of(experience)
                 if said is not None and said.summary is not None:
                     # One signed while the clock ran ahead is due too, or it would hold up all after it.
                     if due < said.issued <= now + HOUR and experience.revision > stale:
@@ -149,7 +149,7 @@ class Publisher:
                     subjects.append(experience.subject)
                 reached = experience.revision
             if subjects:
-                await self._first_hand.reissue(subjects)
+                await self._observations.reissue(subjects)
             if not reached:
                 return
             self._state[_RENEWED] = str(reached)

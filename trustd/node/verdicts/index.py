@@ -93,9 +93,9 @@ class VerdictIndex:
             self._alarm.ring()
 
     async def _reassess(self, subject: str) -> None:
-        record = await self._context.store.read(subject)
+        entry = await self._context.store.read(subject)
         self._due.pop(subject, None)
-        report, old = self._scoring.score(Question(subject), record), self._verdicts.get(subject)
+        report, old = self._scoring.score(Question(subject), entry), self._verdicts.get(subject)
         moved = (
             old is None or old.verdict != report.verdict or abs(old.score - report.score) >= NOTABLE_CHANGE
         )

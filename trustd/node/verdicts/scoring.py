@@ -12,8 +12,8 @@ from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.vouches import Vouches
 from trustd.node.liars.rings import Rings
 from trustd.protocol.reports import Question, Report, Witness
-from trustd.store.lvr import Record
-from trustd.store.rows import Vote
+from trustd.store.lvr import LvrEntry
+from trustd.store.rows import HeldTicket
 from trustd.trust import pipeline
 from trustd.trust.caution import Alarms
 from trustd.trust.evidence import Evidence, Opinion, Relation, Summary, Temper, Testimony, left_out
@@ -40,12 +40,12 @@ class Scoring:
         self._temper = Temper(context.settings.character, context.settings.decay_unit)
         self._alarms = json.decode(context.tables.state.get(_ALARMS, "{}"), type=Alarms)
 
-    def learn_caution(self, record: Record) -> None:
+    def learn_caution(self, entry: LvrEntry) -> None:
         """After an own observation: count the complaints that it has proved false."""
-        own = record.confirmed.summary if record.confirmed else None
-        if own is None or not record.unconfirmed or not self._context.settings.learn:
+        own = entry.confirmed.summary if entry.confirmed else None
+        if own is None or not entry.unconfirmed or not self._context.settings.learn:
             return
-        heard = [said for vote in record.unconfirmed.values() if (said := vote.ticket.summary) is not None]
+        heard = [said for held in entry.unconfirmed.values() if (said := held.ticket.summary) is not None]
         if (alarms := self._alarms.after(own, heard)) is not self._alarms:
             self._alarms = alarms
             self._context.tables.state[_ALARMS] = json.encode(alarms).decode()
@@ -53,12 +53,12 @@ class Scoring:
     async def report(self, question: Question) -> Report:
         return self.score(question, await self._context.store.read(question.subject))
 
-    def score(self, question: Question, record: Record) -> Report:
+    def score(self, question: Question, entry: LvrEntry) -> Report:
         subject, model = question.subject, question.model or self._context.settings.model
-        own = record.confirmed.summary if record.confirmed else None
+        own = entry.confirmed.summary if entry.confirmed else None
         probation = self._probations.get(subject) if model == "cfmbrf" else None
         impression = probation.first_impression if probation else None
-        opinions, barred = self._opinions(record.unconfirmed.values(), model)
+        opinions, barred = self._opinions(entry.unconfirmed.values(), model)
         evidence = Evidence(
             self._context.now(),
             own,
@@ -70,7 +70,7 @@ class Scoring:
         )
         found = pipeline.assess(model, evidence, question.screen)
         witnesses = [
-            self._witness(each, record.unconfirmed[each.node]) for each in (*found.witnesses, *barred)
+            self._witness(each, entry.unconfirmed[each.node]) for each in (*found.witnesses, *barred)
         ]
         count, test_job = own.count if own else 0, probation is not None and impression is None
         report = Report(
@@ -87,14 +87,14 @@ class Scoring:
         )
         return self._overruled(report)
 
-    def _opinions(self, votes: Collection[Vote], model: str) -> tuple[list[Opinion], list[Testimony]]:
+    def _opinions(self, tickets: Collection[HeldTicket], model: str) -> tuple[list[Opinion], list[Testimony]]:
         """The opinions to weigh, and those that no model may hear."""
         credibility, tnl, rings = self._credibility, self._context.tables.tnl, self._rings.members
-        web = self._vouches.web() if votes and model == "default" else None
+        web = self._vouches.web() if tickets and model == "default" else None
         neighbours = self._context.network.neighbours() if model == "cfmbrf" else ()
         opinions, barred = [], []
-        for vote in votes:
-            author, summary = vote.ticket.author, _as_seen(vote)
+        for held in tickets:
+            author, summary = held.ticket.author, _as_seen(held)
             if summary is None:
                 continue
             relation: Relation = (
@@ -119,10 +119,10 @@ class Scoring:
                 opinions.append(opinion)
         return opinions, barred
 
-    def _witness(self, heard: Testimony, vote: Vote) -> Witness:
-        friend, summary = self._context.tables.tnl.get(heard.node), _as_seen(vote)
+    def _witness(self, heard: Testimony, held: HeldTicket) -> Witness:
+        friend, summary = self._context.tables.tnl.get(heard.node), _as_seen(held)
         assert summary is not None, "a withdrawn ticket gives no testimony"
-        name, signature = friend.name if friend else "", vote.ticket.signed.signature.hex()
+        name, signature = friend.name if friend else "", held.ticket.signed.signature.hex()
         return Witness(
             heard.node,
             heard.value,
@@ -132,7 +132,7 @@ class Scoring:
             name,
             summary.count,
             summary.time,
-            vote.relay,
+            held.relay,
             signature,
         )
 
@@ -158,7 +158,7 @@ class Scoring:
         )
 
 
-def _as_seen(vote: Vote) -> Summary | None:
+def _as_seen(held: HeldTicket) -> Summary | None:
     """Dating a ticket into the future makes it no fresher than the moment that it arrived."""
-    summary = vote.ticket.summary
-    return replace(summary, time=vote.seen) if summary is not None and summary.time > vote.seen else summary
+    summary = held.ticket.summary
+    return replace(summary, time=held.seen) if summary is not None and summary.time > held.seen else summary

@@ -13,7 +13,7 @@ from trustd.node.node import Node
 from trustd.protocol.limits import MAX_TICKETS, MAX_WITNESSES
 from trustd.protocol.messages import Answer, Ledger, Lookup, Message, Query
 from trustd.protocol.notary import read_ticket
-from trustd.protocol.records import Statement, Ticket, next_sequence
+from trustd.protocol.records import Ticket, TicketBody, next_sequence
 from trustd.trust.evidence import Unit
 from trustd.trust.summary import extend
 
@@ -56,7 +56,7 @@ class Attacker(Node):
     async def scheme(self) -> None:
         """What it does unasked, from its start."""
 
-    async def vote(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
+    async def testify(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
         """What to hand over about a subject, given what an honest node would."""
         return tickets
 
@@ -75,8 +75,8 @@ class Attacker(Node):
         told: list[Ticket] = []
         for subject in subjects:
             about = [ticket for ticket in honest if ticket.subject == subject]
-            told += (await self.vote(peer, subject, about))[:room]
-        return self.hearsay.hand_over(peer, message.id, told)
+            told += (await self.testify(peer, subject, about))[:room]
+        return self.held_tickets.hand_over(peer, message.id, told)
 
     def truth(self, subject: str) -> float | None:
         return self.plot.truths.get(subject, self._oracle(subject) if self._oracle else None)
@@ -85,7 +85,7 @@ class Attacker(Node):
         now = self.context.now()
         summary = replace(extend(None, value, now), count=self.plot.claimed_count)
         sequence = sequence or next_sequence(0, now, self.context.rng)
-        return read_ticket(self.context.notary.sign(Statement(subject, sequence, now, summary)))
+        return read_ticket(self.context.notary.sign(TicketBody(subject, sequence, now, summary)))
 
     def marks(self) -> Sequence[NodeId]:
         """The nodes to work against."""

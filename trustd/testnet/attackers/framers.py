@@ -11,7 +11,7 @@ from trustd.protocol.limits import MAX_ACCUSATIONS, MAX_HOPS
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Done, Equivocation, Exchange, Feedback, Ledger
 from trustd.protocol.notary import encode_body, read_ticket
-from trustd.protocol.records import Signed, Statement, Ticket
+from trustd.protocol.records import Signed, Ticket, TicketBody
 from trustd.testnet.attackers.attacker import Attacker, Oracle, Plot
 from trustd.trust.summary import extend
 
@@ -31,7 +31,7 @@ class _Framer(Attacker):
 
     async def _visit(self, mark: NodeId) -> None:
         ledger = await self.context.call(mark, Exchange(), Ledger)
-        tickets = self.hearsay.open_own(mark, ledger.tickets) if ledger else []
+        tickets = self.held_tickets.open_own(mark, ledger.tickets) if ledger else []
         if tickets := [ticket for ticket in tickets if ticket.summary is not None]:
             await self.frame(mark, tickets)
 
@@ -45,11 +45,11 @@ class Forger(_Framer):
 
     async def frame(self, mark: NodeId, tickets: list[Ticket]) -> None:
         self._samples.put(mark, tickets[-1])
-        await self.hearsay.keep(tickets)
+        await self.held_tickets.keep(tickets)
 
-    async def vote(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
-        held = [vote.ticket for vote in (await self.context.store.read(subject)).unconfirmed.values()]
-        genuine = {each.author: each for each in (*held, *tickets) if each.summary is not None}
+    async def testify(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
+        others = [held.ticket for held in (await self.context.store.read(subject)).unconfirmed.values()]
+        genuine = {each.author: each for each in (*others, *tickets) if each.summary is not None}
         seen = [each.summary.recent for each in genuine.values() if each.summary is not None]
         truth = seen[0] if seen else self.truth(subject)
         models = [
@@ -68,7 +68,7 @@ class Forger(_Framer):
     def _forge(self, model: Ticket, subject: str, value: float) -> Ticket:
         """The model's key and signature around another statement."""
         body = encode_body(
-            Statement(subject, model.sequence, model.issued, extend(None, value, model.issued))
+            TicketBody(subject, model.sequence, model.issued, extend(None, value, model.issued))
         )
         return read_ticket(Signed(model.signed.key, body, model.signed.signature))
 

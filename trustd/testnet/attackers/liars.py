@@ -43,15 +43,15 @@ class Liar(Attacker):
             [replace(each, value=self.claim(each.subject, each.value)) for each in observations]
         )
 
-    async def vote(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
-        record = await self.context.store.read(subject)
-        own = self.first_hand.ticket(record.confirmed) or self.invent(subject)
+    async def testify(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
+        entry = await self.context.store.read(subject)
+        own = self.observations.ticket(entry.confirmed) or self.invent(subject)
         if own is None or own.summary is None:
             return tickets
         if self.lies_about(subject):
-            side, held = lean(own.summary.recent), [vote.ticket for vote in record.unconfirmed.values()]
+            side, others = lean(own.summary.recent), [held.ticket for held in entry.unconfirmed.values()]
             tickets = [
-                each for each in (*tickets, *held) if each.summary and lean(each.summary.recent) == side
+                each for each in (*tickets, *others) if each.summary and lean(each.summary.recent) == side
             ]
         return [own, *{each.author: each for each in tickets if each.author != self.id}.values()]
 
@@ -131,7 +131,7 @@ class Equivocator(Attacker):
         self._told: Lru[NodeId, int] = Lru(MAX_PEERS_TOLD)
         self._peers_met = count(1)
 
-    async def vote(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
+    async def testify(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
         own = await self._story(asker, subject)
         return tickets if own is None else [own, *(each for each in tickets if each.author != self.id)]
 
@@ -141,7 +141,7 @@ class Equivocator(Attacker):
         return replace(ledger, tickets=tuple(ticket.signed for ticket in told if ticket is not None))
 
     async def _story(self, asker: NodeId, subject: str) -> Ticket | None:
-        true = self.first_hand.ticket((await self.context.store.read(subject)).confirmed)
+        true = self.observations.ticket((await self.context.store.read(subject)).confirmed)
         stories = self._stories.recall(subject)
         if stories is None or (true is not None and true != stories[0]):
             if true is None and (truth := self.truth(subject)) is not None:

@@ -22,5 +22,5 @@ class SilentRelay(Attacker):
 class WithholdingHead(Attacker):
     """A cluster head, or any relay, that hands over only the good tickets."""
 
-    async def vote(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
+    async def testify(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
         return [each for each in tickets if each.summary is None or lean(each.summary.recent) != "distrust"]

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from trustd.node.node import Node
 from trustd.protocol.reports import Question
-from trustd.store.lvr import Record
+from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Observation
 from trustd.testnet.attackers import make_attacker
 from trustd.testnet.experiments.friendships import befriend_along
@@ -139,11 +139,11 @@ async def _score_all(asker: Node, subjects: Sequence[str]) -> dict[str, Scores]:
         return {DEFAULT: scores}
     records = {subject: await asker.context.store.read(subject) for subject in subjects}
     own = {
-        subject: record.confirmed.summary
-        for subject, record in records.items()
-        if record.confirmed and record.confirmed.summary
+        subject: entry.confirmed.summary
+        for subject, entry in records.items()
+        if entry.confirmed and entry.confirmed.summary
     }
-    heard = {subject: _summaries(record) for subject, record in records.items()}
+    heard = {subject: _summaries(entry) for subject, entry in records.items()}
     return {
         BETA: scores,
         BETA_T: {each.subject: beta.trustworthiness(each.score, each.confidence) for each in reports},
@@ -155,5 +155,5 @@ async def _score_all(asker: Node, subjects: Sequence[str]) -> dict[str, Scores]:
     }
 
 
-def _summaries(record: Record) -> dict[str, Summary]:
-    return {author: vote.ticket.summary for author, vote in record.unconfirmed.items() if vote.ticket.summary}
+def _summaries(entry: LvrEntry) -> dict[str, Summary]:
+    return {author: held.ticket.summary for author, held in entry.unconfirmed.items() if held.ticket.summary}
