@@ -109,6 +109,13 @@ def test_a_new_key_leaves_voice_and_record_behind():
     assert proven > slipped > new
 
 
+def test_a_friend_is_forgiven_a_slip_but_not_a_habit():
+    records = [voices.track_record(friend("ann", 0.0, disagreed=slips)) for slips in (0, 1, 1.5, 2, 3)]
+    assert records == sorted(records, reverse=True)
+    assert records[1] > 0.9 and records[2] > 0.5 and records[-1] < 0.01
+    assert voices.track_record(stranger("bob", 0.0, disagreed=1, voice=Voice(0.3, "ann", 2))) < 0.01
+
+
 def test_a_new_subject_ranks_below_any_with_a_good_balance_and_is_not_trusted():
     assert ask().verdict == "unknown"
     assert ask().score < ask(stranger("ann", 0.55, days=5000), caution=MAX_CAUTION).score
@@ -158,7 +165,7 @@ def test_the_bound_on_an_attacker(data, first, second, caution, good):
     opinions = data.draw(fake_opinions(web))
     vouches = (first + second) * PASSED_ON / 2
 
-    records, fresh = [voices.record(each) for each in opinions], [1.0] * len(opinions)
+    records, fresh = [voices.track_record(each) for each in opinions], [1.0] * len(opinions)
     assert sum(voices.by_paths(opinions, records, fresh)) <= max(records, default=0) * vouches + 1e-12
 
     bound = voices.MAX_RECORD * (vouches + voices.STRANGERS_VOICE) * (caution if good else 1 / caution)

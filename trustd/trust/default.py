@@ -79,7 +79,7 @@ def assess(evidence: Evidence) -> Assessment:
 def _hear(evidence: Evidence) -> _Hearsay:
     opinions = evidence.opinions
     stances = [voices.stance(each.summary) for each in opinions]
-    records = [voices.record(each) for each in opinions]
+    records = [voices.track_record(each) for each in opinions]
     fresh = [voices.freshness(each.summary, evidence.now) for each in opinions]
     vouched = voices.by_paths(opinions, records, fresh)
     kept = _screen(opinions, vouched)

@@ -20,6 +20,8 @@ LOUDNESS = 0.15
 MAX_RECORD = 1.5
 HALF_PROVEN = 3.0
 DISAGREEMENT_COST = 4.0
+FRIENDS_GRACE = 4.0
+"""From this many disagreements on, a friend is judged like anyone else."""
 RING_SHARE = 0.1
 
 STRANGERS_VOICE = 0.015
@@ -43,10 +45,13 @@ def freshness(summary: Summary, now: float) -> float:
     return trace + (1 - trace) * float(0.5 ** (max(0.0, now - summary.time) / HALF_LIFE))
 
 
-def record(opinion: Opinion) -> float:
+def track_record(opinion: Opinion) -> float:
     """1 for a newcomer. Agreeing with the asker adds half at most; disagreeing can take it all."""
-    agreed = opinion.agreed
-    honesty = (1 + agreed) / (1 + agreed + DISAGREEMENT_COST * opinion.disagreed)
+    agreed, disagreed = opinion.agreed, opinion.disagreed
+    if opinion.voice and opinion.voice.hops == 1:
+        # A vouch is strong prior evidence: a friend's first slip is taken for bad luck.
+        disagreed *= min(1.0, disagreed / FRIENDS_GRACE) ** 4
+    honesty = (1 + agreed) / (1 + agreed + DISAGREEMENT_COST * disagreed)
     proven = 1 + (MAX_RECORD - 1) * agreed / (agreed + HALF_PROVEN)
     # Steep, because a friend who lies now and then must sink below an untried stranger.
     return honesty**4 * proven * (RING_SHARE if opinion.in_ring else 1.0)

@@ -12,6 +12,7 @@ from trustd.protocol.limits import MAX_WITNESSES
 from trustd.ratings import Rating
 from trustd.testnet.replay.holders import Holders
 from trustd.trust import frep, pipeline
+from trustd.trust.agreement import disagreement
 from trustd.trust.caution import Alarms
 from trustd.trust.evidence import Evidence, Opinion, Summary
 from trustd.trust.summary import extend
@@ -36,7 +37,8 @@ class _Asker:
         """Not yet learned from: a subject, and the place of the rater's own ticket in that subject's log."""
         self._judged: dict[str, set[str]] = {}
 
-    def learn(self, subject: str, own: _Ticket, earlier: Sequence[_Ticket]) -> None:
+    def learn(self, subject: str, own: _Ticket, earlier: Sequence[_Ticket], weighted: bool) -> None:
+        """The papers' models count every contradiction in full; the default one has them `weighted`."""
         heard = {author: summary for author, summary in earlier if author != own.author}
         self.alarms = self.alarms.after(own.summary, list(heard.values()))
         judged = self._judged.setdefault(subject, set())
@@ -44,10 +46,18 @@ class _Asker:
             if author not in judged and (true := frep.agrees(summary, own.summary)) is not None:
                 judged.add(author)
                 deed: frep.Deed = "true_authored" if true else "false_authored"
-                self.conduct[author] = self.conduct.get(author, _UNJUDGED).after(deed, own.summary.time)
+                amount = disagreement(_kind(subject), summary, own.summary) if weighted and not true else 1.0
+                conduct = self.conduct.get(author, _UNJUDGED)
+                self.conduct[author] = conduct.after(deed, own.summary.time, amount)
 
     def conduct_of(self, witness: str, now: float) -> frep.Conduct:
         return self.conduct[witness].faded(now) if witness in self.conduct else _UNJUDGED
+
+
+def _kind(subject: str) -> str:
+    """Empty for a bare name."""
+    kind, colon, _ = subject.partition(":")
+    return kind.lower() if colon else ""
 
 
 class Daemons:
@@ -118,7 +128,8 @@ class Daemons:
         known = self._askers[asker]
         for subject, place in known.dealings:
             log = self._logs[subject]
-            known.learn(subject, log[place], log[max(0, place - MAX_WITNESSES) : place])
+            earlier = log[max(0, place - MAX_WITNESSES) : place]
+            known.learn(subject, log[place], earlier, weighted=self._model == "default")
         known.dealings.clear()
         return known
 
