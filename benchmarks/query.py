@@ -40,7 +40,7 @@ async def _ours(folder: Path) -> AsyncIterator[Callable[[int], Awaitable[Round]]
             subjects = [f"service:{number}-{each}" for each in range(QUERIES)]
             await witness.node.observations.add([Observation(each, 1.0, time.time()) for each in subjects])
             for subject in subjects:
-                witness.node.observations.ticket((await witness.store.read(subject)).confirmed)
+                witness.node.disclosure.signed((await witness.store.read(subject)).confirmed)
 
             async def ask_all() -> None:
                 for subject in subjects:

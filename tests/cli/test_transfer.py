@@ -88,7 +88,9 @@ def test_importing_again_adds_only_what_is_new(node, file, header, row):
 )
 def test_one_bad_row_stores_nothing(node, file, row, cause):
     assert cause in node.cli(
-        "import", file(f"subject,value,time,private\nbo,1,1700000000,no\n{row}\n"), ok=False
+        "import",
+        file(f"subject,value,time,private,topic,reason,lasts\nbo,1,1700000000,no\n{row}\n"),
+        ok=False,
     )
     assert not held(node)
 

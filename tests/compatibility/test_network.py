@@ -107,3 +107,21 @@ def test_an_invitation_leads_into_a_cluster(network, versions):
     wait_until(lambda: all(len(each.get("/v1/cluster")["members"]) == 2 for each in (host, guest)))
     host.observe(BAD, "bad")
     wait_until(lambda: guest.witnesses(BAD, "cluster").get(host.id, {}).get("relay"))
+
+
+@pytest.mark.parametrize("share", ["everyone", "tnl"])
+def test_topics_reasons_and_ranges_cost_a_release_none_of_the_plain_reports(network, release, share):
+    teller, hearer = pair(network, (TODAY, release), share=share)
+    teller.vouch_for(hearer)
+    outcomes = [{"subject": subject, "value": "bad"} for subject in ("ip:198.51.100.0/24", GOOD)]
+    wordy = {"subject": BAD, "value": "bad", "reason": "é" * 200, "lasts": 600}
+    outcomes += [wordy | {"topic": f"t{number}"} for number in range(9)]
+    teller.call("POST", "/v1/observations", outcomes)
+    hearer.vouch_for(teller)
+    wait_until(lambda: hearer.bans(BAD) and hearer.bans(GOOD))
+    assert hearer.ticket(teller, BAD)["observations"] == 9
+
+    hearer.stop()
+    upgraded = network.start(TODAY, "hearer")
+    assert upgraded.bans("ip:198.51.100.77")
+    assert "t8" in {ban["topic"] for ban in upgraded.ask(BAD)["bans"]}

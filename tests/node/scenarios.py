@@ -2,7 +2,12 @@
 
 import functools
 import inspect
+from ipaddress import ip_address, summarize_address_range
 
+from trustd.node.sharing.exchange import PAGE
+from trustd.protocol.reports import Question
+from trustd.protocol.subjects import canonical
+from trustd.store.rows import Observation
 from trustd.testnet.simulator import simulate
 
 
@@ -39,3 +44,34 @@ async def events(node, kind):
 
 def heard_from(report):
     return {witness.node for witness in report.witnesses}
+
+
+async def tell(sim, node, subjects, value=0.0, times=1, ago=0.0, **details):
+    """Observations of each of these subjects, in one batch."""
+    time = node.context.now() - ago
+    await node.observe([Observation(each, value, time, **details) for each in subjects for _ in range(times)])
+
+
+async def hear(node, *friends):
+    """Exchange with these nodes until the node has all that they share."""
+    for friend in friends:
+        for _ in range(friend.context.store.revision // PAGE + 1):
+            await node.exchanges.exchange_with([friend.id])
+
+
+async def listed(node, **manner):
+    """The blocklist as subjects: each address, and a range for each longer run."""
+    return {
+        canonical(f"ip:{block}") if block.num_addresses > 256 else f"ip:{address}"
+        for run in await node.blocklist(**manner)
+        for block in summarize_address_range(run.first, run.last)
+        for address in ([None] if block.num_addresses > 256 else block)
+    }
+
+
+async def local(node, subject, **manner):
+    return await node.ask(Question(subject, via="local", **manner))
+
+
+def addresses(count, start=0):
+    return [f"ip:{ip_address('44.0.0.0') + number}" for number in range(start, start + count)]

@@ -189,7 +189,7 @@ async def test_copying_our_tickets_does_not_let_one_block_fill_the_tnl(sim):
 
 @simulated
 async def test_new_keys_cannot_wash_the_event_log_or_hide_a_friends_fall(sim):
-    node, friend = sim.add(store=MemoryStore(max_events=300), min_links=0), sim.add(min_links=0)
+    node, friend = sim.add(store=MemoryStore(max_events=300), min_links=0, model="frep"), sim.add(min_links=0)
     await sim.befriend(node, friend)
     await node.observe([Observation(each, 1.0, sim.now()) for each in SUBJECTS[:4]])
     for number, notary in enumerate([*(new_notary(sim) for _ in range(320)), friend.context.notary]):

@@ -1,5 +1,7 @@
 """Rows for the store's tests."""
 
+from msgspec import msgpack
+
 from trustd.crypto.identity import Identity
 from trustd.protocol.notary import Notary, read_ticket
 from trustd.protocol.records import TicketBody
@@ -15,7 +17,8 @@ def summary(value=0.5, count=1):
 
 
 def vote(subject, author=0, seen=1.0, value=0.5, **fields):
-    signed = NOTARIES[author].sign(TicketBody(subject, 1, 1000.0, summary(value)))
+    body = msgpack.encode([subject, 1, 1000.0, summary(value), True])  # As the first release signs it.
+    signed = NOTARIES[author].sign_bytes(TicketBody.KIND, body)
     return HeldTicket(read_ticket(signed), float(seen), **fields)
 
 

@@ -9,8 +9,12 @@ from tests.store.samples import IDS, event, experience, observe, proof, vote
 from trustd.store.home import Home
 from trustd.store.interface import Totals
 from trustd.store.lvr import LvrEntry
-from trustd.store.rows import Friend, Observation, Rule
+from trustd.store.rows import Friend, Observation, Rule, Watched
 from trustd.store.schema import MIGRATIONS
+from trustd.trust.bans import Ban, Cause
+
+BAN = Ban("ssh", 0.5, 2000.0, False, (Cause(IDS[1], 1000.0, "guessed passwords"),))
+INDEX = {"ip:192.0.2.7": Watched("distrust", 0.1, 0.5, ((1000.0, 0.1),), (BAN,), review=2000.0)}
 
 
 @pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
@@ -24,5 +28,6 @@ async def test_a_home_of_each_format_still_works(version, open_store, tmp_path):
     assert await store.events(0, 9) == [event(1)]
     assert dict(store.tables.tnl) == {IDS[1]: Friend(1.0, True, 1000.0, "friend")}
     assert dict(store.tables.rules) == {"user:b": Rule("block", "spam", 1000.0)}
+    assert await store.watched(list(INDEX)) == (INDEX if version > 1 else {})
     await observe(store, "user:b")
     assert await store.totals() == Totals(2, 2, 1)

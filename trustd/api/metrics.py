@@ -1,6 +1,5 @@
 """Prometheus metrics, worked out when they are scraped."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,8 +13,13 @@ from trustd.client.replies import Status
 
 class _Snapshot(Collector):
     def __init__(
-        self, runtime: Runtime, status: Status, requests: Mapping[tuple[str, str, int], int]
+        self,
+        runtime: Runtime,
+        status: Status,
+        requests: Mapping[tuple[str, str, int], int],
+        verdicts: Mapping[str, int],
     ) -> None:
+        self._verdicts = verdicts
         self._runtime = runtime
         self._status = status
         self._requests = requests
@@ -44,9 +48,8 @@ class _Snapshot(Collector):
         verdicts = GaugeMetricFamily(
             "trustd_watched_subjects", "Subjects by their last verdict", labels=["verdict"]
         )
-        tally = Counter(each.verdict for each in tables.verdicts.values())
         for verdict in ("trust", "distrust", "unknown"):
-            verdicts.add_metric([verdict], tally[verdict])
+            verdicts.add_metric([verdict], self._verdicts.get(verdict, 0))
         yield verdicts
 
         net = status.net
@@ -78,8 +81,8 @@ def _counter(name: str, meaning: str, labels: list[str], counts: Mapping[Any, in
     return family
 
 
-def render(runtime: Runtime, status: Status, requests: Mapping[tuple[str, str, int], int]) -> str:
+async def render(runtime: Runtime, status: Status, requests: Mapping[tuple[str, str, int], int]) -> str:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_Snapshot(runtime, status, requests))
+    registry.register(_Snapshot(runtime, status, requests, await runtime.store.count_verdicts()))
     return generate_latest(registry).decode()

@@ -100,7 +100,7 @@ class Api:
         from trustd.api import metrics  # Most nodes are never scraped, and need not hold the library.
 
         status = await operator.status(self._runtime, requests.Nothing())
-        text = metrics.render(self._runtime, status, self._requests)
+        text = await metrics.render(self._runtime, status, self._requests)
         return web.Response(
             body=text.encode(), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         )

@@ -19,6 +19,9 @@ def _manner_options(command: Command) -> Command:
     stake = "What is at stake, for cfmbrf: "
     for option in reversed(
         [
+            click.option(
+                "--topic", metavar="NAMES", help="Only the dealings on these topics, such as ssh,smtp."
+            ),
             click.option("--model", type=click.Choice(get_args(Model)), help="How to score."),
             click.option(
                 "--via", type=click.Choice(get_args(Via)), default="auto", help="How to collect opinions."
@@ -82,8 +85,19 @@ def rank(client: Client, subjects: tuple[str, ...], as_json: bool, **manner: Any
 def print_report(report: Report, most_witnesses: int | None) -> None:
     verdict = click.style(report.verdict, fg=_COLOURS[report.verdict], bold=True)
     known = report.verdict != "unknown" or report.confidence > 0
-    figures = f"  (score {report.score:.2f}, confidence {report.confidence:.2f})" if known else ""
+    figures = (
+        f"  (score {report.score:.2f}, confidence {report.confidence:.2f}, risk {report.risk:.0%})"
+        if known
+        else ""
+    )
     click.echo(f"{printable(report.subject)}: {verdict}{figures}")
+    if report.blocked:
+        click.secho(f"  blocked {_until(report.blocked_until)}", bold=True)
+    for ban in report.bans:
+        click.echo(printable(f"  ban on {ban.scope} for {ban.topic}, {_until(ban.until)}"))
+        for cause in ban.causes:
+            words = f": {cause.reason}" if cause.reason else ""
+            click.echo(printable(f"    {who(cause.node, cause.name)}, {when(cause.time)}{words}"))
     for reason in report.reasons:
         click.echo(f"  {printable(reason)}")
     if report.test_job:
@@ -113,3 +127,7 @@ def print_report(report: Report, most_witnesses: int | None) -> None:
         click.echo(
             f"and {len(rest)} more ({left_out} left out), weighing {weight:.3f} together; --all lists them"
         )
+
+
+def _until(end: float | None) -> str:
+    return "with no end" if end is None else f"until {when(end)}"

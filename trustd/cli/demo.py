@@ -95,7 +95,9 @@ def _liar_is_caught(network: Demo) -> None:
     names = network.names()
     click.echo("\nFrom its event log:\n")
     for event in network.punishments():
-        click.echo(printable(f"  {event.kind} {names[event.subject.removeprefix('node:')]}: {event.detail}"))
+        click.echo(
+            printable(f"  {event.kind:10} {names[event.subject.removeprefix('node:')]:8} {event.detail}")
+        )
     click.echo("\nWhom it trusts now:\n")
     print_table(
         ["node", "entered by", "credibility", "state"],

@@ -8,6 +8,7 @@ from trustd.cli.connect import DURATION, UNIT, with_client
 from trustd.cli.output import json_option, print_json, printable
 from trustd.client import endpoints, requests
 from trustd.client.blocking import Client
+from trustd.trust.topics import MAX_LASTS
 
 _WORDS = {"good": 1.0, "bad": 0.0}
 
@@ -24,6 +25,16 @@ def _value(context: click.Context, parameter: click.Parameter, text: str | None)
 @click.command()
 @click.argument("subject")
 @click.argument("value", metavar="good|bad|0..1", required=False, callback=_value)
+@click.option(
+    "--topic", metavar="NAME", help="What it was about, such as ssh.  [default: the subject's kind]"
+)
+@click.option("--reason", default="", help="Why it went badly, in a line that your friends will read.")
+@click.option(
+    "--for",
+    "lasts",
+    type=DURATION,
+    help="How long a ban should last, such as 4h.  [default: 7d, more for those who return]",
+)
 @click.option("--accuracy", type=UNIT, help="In place of a value: how right the result was.")
 @click.option("--duration", type=DURATION, help="How long the dealing took.")
 @click.option("--expected-duration", type=DURATION, help="How long it should have taken.")
@@ -37,6 +48,8 @@ def observe(client: Client, subject: str, value: float | None, as_json: bool, **
     """Say how a dealing with SUBJECT (kind:value, such as ip:192.0.2.7) went."""
     if (value is None) == (details["accuracy"] is None):
         raise click.UsageError("give good, bad or a number from 0 to 1, or else --accuracy")
+    if details["lasts"] is not None and not 0 < details["lasts"] <= MAX_LASTS:
+        raise click.UsageError("--for is more than nothing and at most 364d; `trustd block` has no end")
     stored = client.call(endpoints.OBSERVE, requests.Outcome(subject, value, **details))
     if as_json:
         print_json(stored)

@@ -8,7 +8,7 @@ import click
 from trustd.cli.home_option import home_option
 from trustd.cli.output import printable
 from trustd.daemon.process import START_ERRORS, run_until_stopped
-from trustd.node.settings import load_settings
+from trustd.node.settings import from_text, load_settings
 from trustd.store.home import Home
 
 
@@ -39,7 +39,8 @@ def run(home: Home, others: tuple[str, ...], **flags: Any) -> None:
         name, equals, value = setting.partition("=")
         if not equals:
             raise click.BadParameter(f"{setting!r} is not NAME=VALUE", param_hint="--set")
-        flags[name.strip().replace("-", "_")] = value
+        name = name.strip().replace("-", "_")
+        flags[name] = from_text(name, value)
     try:
         run_until_stopped(home, load_settings(home.settings_file, os.environ, flags))
     except START_ERRORS as error:

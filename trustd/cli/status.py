@@ -32,6 +32,12 @@ def status(client: Client, as_json: bool) -> None:
         "observations": f"{found.observations} of {found.subjects} subjects, shared with {found.share}",
         "tickets": f"{found.tickets} held, {found.unpublished} of our own to publish"
         + (f", {found.unplaced} that no holder would take" if found.unplaced else ""),
+        "bans": "a dry run: only your own blocks are enforced" if found.dry_run else None,
+        "suspended": "; ".join(
+            f"{each.name or each.node} on {', '.join(each.topics)} (see `trustd pardon`)"
+            for each in found.suspended
+        )
+        or None,
         "cluster": found.cluster,
         "storage": found.storage_trouble,
         "version": f"{found.version}, {found.profile} profile, up {found.uptime:.0f} s",

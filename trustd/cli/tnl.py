@@ -23,7 +23,9 @@ def add(client: Client, node: str, weight: float, name: str, as_json: bool) -> N
     """Vouch for NODE, the ID that its `trustd id` prints."""
     entry = client.call(endpoints.TNL_ADD, requests.Befriend(node, weight, name))
     print_result(
-        entry, as_json, f"added {entry.node}" + (", suspended while it is refused" if entry.suspended else "")
+        entry,
+        as_json,
+        f"added {entry.node}" + (", but it is suspended: see `trustd pardon`" if entry.suspended else ""),
     )
 
 
@@ -57,8 +59,26 @@ def list_entries(client: Client, as_json: bool) -> None:
                     each.weight,
                     each.effective_weight,
                     each.credibility,
-                    "suspended" if each.suspended else "active",
+                    f"suspended on {', '.join(each.suspended_on)}"
+                    if each.suspended_on
+                    else "suspended"
+                    if each.suspended
+                    else "active",
                 ]
                 for each in found.entries
             ],
         )
+
+
+@click.command()
+@click.argument("friend")
+@json_option
+@with_client
+def pardon(client: Client, friend: str, as_json: bool) -> None:
+    """Give FRIEND, a name or an ID, its voice back, and with it the bans that it caused."""
+    named = [each.node for each in client.call(endpoints.TNL).entries if each.name == friend]
+    if len(named) > 1:
+        raise click.ClickException(f"{len(named)} friends have that name; give the ID from `trustd tnl list`")
+    done = client.call(endpoints.PARDON, requests.Pardon(named[0] if named else friend))
+    was = f"it was suspended on {', '.join(done.topics)}" if done.topics else "it was not suspended"
+    print_result(done, as_json, f"pardoned {done.name or done.node}; {was}")

@@ -21,6 +21,7 @@ from trustd.client.calls import DaemonUnavailableError, TrustdError
 from trustd.protocol.errors import InvalidInputError
 from trustd.ratings import Rating
 from trustd.ratings.importing import EXTRA_COLUMNS, outcomes_of, sift
+from trustd.ratings.rating import as_cell
 from trustd.ratings.subjects import DEFAULT_KIND, is_kind
 from trustd.store.errors import StoreError, trying_to
 from trustd.store.files import drafting
@@ -28,8 +29,8 @@ from trustd.store.home import Home
 from trustd.store.rows import Observation
 
 IMPORT_TIMEOUT = 600.0
-# The subject is the only free text. It starts with its kind, so it is no formula; and it comes first, in
-# quotes, so a spreadsheet that splits at semicolons cannot make one of its tail.
+# The subject starts with its kind, so it is no formula; and it comes first, in quotes, so a spreadsheet that
+# splits at semicolons cannot make one of its tail. A reason has to be escaped.
 _RATING = ("subject", "value", "time", "rater")
 _OBSERVATION_COLUMNS = (*_RATING, *EXTRA_COLUMNS)
 _TICKET_COLUMNS = (*_RATING, "observations", "key", "body", "signature")
@@ -173,7 +174,9 @@ def _write_csv(output: BinaryIO, columns: Sequence[str], rows: Iterable[Row]) ->
         text.write(",".join(columns) + "\n")
         writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         for row in rows:
-            writer.writerow(row)
+            writer.writerow(
+                [as_cell(cell) if name == "reason" else cell for name, cell in zip(columns, row, strict=True)]
+            )
             written += 1
     finally:
         text.detach()

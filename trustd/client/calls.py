@@ -46,6 +46,7 @@ class AskOptions(TypedDict, total=False):
     criticality: float
     urgency: float
     cluster: str | None
+    topic: str | None
 
 
 class ObserveOptions(TypedDict, total=False):
@@ -56,6 +57,9 @@ class ObserveOptions(TypedDict, total=False):
     sensitivity: float
     time: float | None
     private: bool
+    topic: str | None
+    reason: str
+    lasts: float | None
 
 
 class Prepared(NamedTuple):
@@ -130,7 +134,20 @@ def fallbacks(subjects: Iterable[str], when_down: WhenDown, error: TrustdError) 
     reasons = (f"failing {when_down}: {error}",)
     verdict: Verdict = "trust" if when_down == "open" else "distrust"
     return [
-        Report(each, NEUTRAL, 0.0, verdict, 0, (), reasons, "none", via=(), offline=True) for each in subjects
+        Report(
+            each,
+            NEUTRAL,
+            0.0,
+            verdict,
+            0,
+            (),
+            reasons,
+            "none",
+            via=(),
+            offline=True,
+            blocked=when_down == "closed",
+        )
+        for each in subjects
     ]
 
 

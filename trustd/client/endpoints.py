@@ -44,6 +44,7 @@ AUTH = Endpoint(
 BLOCKLIST = Endpoint(
     "GET", "/v1/blocklist", requests.BlocklistFormat, str, "read", "The addresses to refuse", 200, TEXT
 )
+BANS = Endpoint("GET", "/v1/bans", requests.BanPage, replies.Bans, "read", "Each ban's cause and end")
 VERDICTS = Endpoint(
     "GET", "/v1/verdicts", requests.VerdictFilter, replies.Verdicts, "read", "The latest verdicts"
 )
@@ -71,6 +72,9 @@ TNL = Endpoint("GET", "/v1/tnl", requests.Nothing, replies.TnlEntries, "read", "
 TNL_ADD = Endpoint("POST", "/v1/tnl", requests.Befriend, replies.TnlEntry, "full", "Vouch for a node", 201)
 TNL_REMOVE = Endpoint(
     "DELETE", "/v1/tnl", requests.AboutNode, replies.Removed, "full", "Take a node off the TNL"
+)
+PARDON = Endpoint(
+    "POST", "/v1/pardons", requests.Pardon, replies.Suspension, "full", "Give a node its voice back"
 )
 WEB = Endpoint("GET", "/v1/web", requests.Nothing, replies.Web, "read", "The web of vouches around this node")
 RINGS = Endpoint(

@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from trustd.protocol.net_status import NetStatus
-from trustd.protocol.reports import Report
+from trustd.protocol.reports import BanReport, Report
 from trustd.store.rows import Event, Observation
 from trustd.trust.evidence import Verdict
 from trustd.trust.fcadm.values import Ring
@@ -50,6 +50,20 @@ class Ranking(Struct, frozen=True):
     candidates: Sequence[Candidate]
 
 
+class Suspension(Struct, frozen=True):
+    node: str
+    name: str
+    topics: Sequence[str]
+
+
+class Bans(Struct, frozen=True):
+    """The bans on addresses, by scope. In a dry run none of them is enforced."""
+
+    bans: Sequence[BanReport]
+    next: str | None
+    dry_run: bool
+
+
 class Status(Struct, frozen=True):
     id: str
     version: str
@@ -73,6 +87,9 @@ class Status(Struct, frozen=True):
     cluster: str | None
     storage_trouble: str | None
     net: NetStatus
+    dry_run: bool = False
+    suspended: Sequence[Suspension] = ()
+    """The TNL members that have lost their voice on some topic."""
 
 
 class Health(Struct, frozen=True):
@@ -111,7 +128,9 @@ class TnlEntry(Struct, frozen=True):
     effective_weight: float
     credibility: float
     suspended: bool
+    """It is refused, or has lost its voice on some topic."""
     added: float
+    suspended_on: Sequence[str] = ()
 
 
 class TnlEntries(Struct, frozen=True):

@@ -10,6 +10,7 @@ from trustd.protocol.subjects import Label
 from trustd.store.rows import Seconds
 from trustd.trust.evidence import NEUTRAL, Timestamp, Unit, Verdict
 from trustd.trust.pipeline import Filter, Model, RingMethod, Screen
+from trustd.trust.topics import MAX_REASON, Lasts
 
 MAX_OBSERVATIONS = 250_000
 MAX_SUBJECTS = 256
@@ -30,6 +31,9 @@ Target = Annotated[
     str, _described("A subject, address or address range", f"^({_SUBJECT}|{_RANGE})$", "192.0.2.0/24")
 ]
 Node = Annotated[str, _described("A node ID", r"^\s*([Nn][Oo][Dd][Ee]:)?[0-9A-Fa-f]{40}\s*$", "5f" * 20)]
+_TOPIC = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}"
+TopicName = Annotated[str, _described("What a dealing was about", f"^{_TOPIC}$", "ssh")]
+TopicNames = Annotated[str, _described("Topics, with commas between", f"^{_TOPIC}(,{_TOPIC})*$", "ssh,smtp")]
 Position = Annotated[int, Meta(ge=0, le=2**53)]
 PageSize = Annotated[int, Meta(ge=1, le=MAX_PAGE)]
 
@@ -54,6 +58,9 @@ class Outcome(Body, frozen=True):
     sensitivity: Unit = NEUTRAL
     time: Timestamp | None = None
     private: bool = False
+    topic: TopicName | None = None
+    reason: Annotated[str, Meta(max_length=MAX_REASON)] = ""
+    lasts: Lasts | None = None
 
 
 Outcomes = Outcome | Annotated[list[Outcome], Meta(max_length=MAX_OBSERVATIONS)]
@@ -69,6 +76,7 @@ class Manner(Struct, frozen=True, kw_only=True, omit_defaults=True):
     criticality: Unit = NEUTRAL
     urgency: Unit = NEUTRAL
     cluster: Label | None = None
+    topic: TopicNames | None = None
 
 
 class Ask(Manner, frozen=True):
@@ -139,6 +147,17 @@ class BlocklistFormat(Struct, frozen=True):
     format: Literal["p2p", "dat", "cidr"] = "p2p"
     min_confidence: Unit | None = None
     token: str | None = None
+    topic: TopicNames | None = None
+
+
+class BanPage(Struct, frozen=True):
+    after: str = ""
+    limit: PageSize = MAX_PAGE
+    topic: TopicNames | None = None
+
+
+class Pardon(Body, frozen=True):
+    node: Node
 
 
 class Befriend(Body, frozen=True):

@@ -6,13 +6,13 @@ It holds no secret. The ID comes last, so that a string that was cut short is ne
 import re
 from collections.abc import Iterator
 
-import ifaddr
 import msgspec
 from msgspec import Struct
 
 from trustd.client.replies import Status
 from trustd.crypto.identity import NodeId
 from trustd.net.addresses import Scope, format_address, is_ipv6, is_numeric, parse_address, scope
+from trustd.net.own_addresses import interface_addresses
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.subjects import Label, parse_node_id
 
@@ -92,7 +92,6 @@ def _best_address(status: Status) -> str:
     bound, port = parse_address(status.net.listen)
     if bound not in _WILDCARDS:
         return status.net.listen
-    addresses = (each.ip for adapter in ifaddr.get_adapters() for each in adapter.ips)
-    hosts = ["127.0.0.1", *(each if isinstance(each, str) else each[0] for each in addresses)]
+    hosts = ["127.0.0.1", *interface_addresses()]
     served = [host for host in hosts if is_ipv6(bound) or not is_ipv6(host)]
     return format_address(max(served, key=lambda host: (scope(host), not is_ipv6(host))), port)

@@ -12,10 +12,12 @@ from trustd.net.links.pool import Pool
 from trustd.net.overlay.datagrams import Contact
 from trustd.net.overlay.server import Overlay
 from trustd.net.sockets import endpoint_of
+from trustd.protocol.lru import Lru
 from trustd.protocol.net_status import BootstrapStatus
 
 RESOLVE_SECONDS = 10.0
 MAX_ADDRESSES_PER_NAME = 4
+MAX_REMEMBERED = 256
 FIRST_PAUSE_SECONDS = 0.25
 MAX_PAUSE_ALONE_SECONDS = 4.0
 MAX_PAUSE_SECONDS = 20.0
@@ -41,11 +43,15 @@ class Bootstrap:
         self._pool, self._overlay, self._connector = pool, overlay, connector
         self._longest_pause = MAX_EDGE_PAUSE_SECONDS if edge else MAX_PAUSE_SECONDS
         self.statuses: dict[str, BootstrapStatus] = {}
+        self.hosts: Lru[str, list[str]] = Lru(MAX_REMEMBERED)
+        """What each address last resolved to."""
 
     async def join(self, address: str, expected: NodeId | None) -> tuple[NodeId, bool]:
         """Who is there, and whether it answers on the overlay too. Raises UnreachableError."""
         errors = []
-        for endpoint in await resolve(*parse_address(address)):
+        endpoints = await resolve(*parse_address(address))
+        self.hosts.put(address, [host for host, _ in endpoints])
+        for endpoint in endpoints:
             try:
                 link = await self._connector.dial(endpoint, expected)
             except OwnAddressError:

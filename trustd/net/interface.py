@@ -1,6 +1,6 @@
 """All that a node needs of a network. `net.peering` implements it on sockets, the simulator in memory."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Protocol
 
 from msgspec import Struct
@@ -10,6 +10,8 @@ from trustd.protocol.messages import Message
 
 Handler = Callable[[NodeId, Message], Awaitable[Message]]
 """Answers one request of an authenticated peer."""
+UNKNOWN_ORIGIN = "unknown:"
+"""Starts the origin of a peer that there has been no link with lately."""
 
 
 class UnreachableError(Exception):
@@ -41,3 +43,9 @@ class Network(Protocol):
 
     def origin(self, peer: NodeId) -> str:
         """The address block that a peer's requests come from. Quotas count by it, since keys cost nothing."""
+
+    def host(self, peer: NodeId) -> str | None:
+        """The IP address at which a peer has proved to be, if it is known."""
+
+    def vital_hosts(self) -> Mapping[str, str]:
+        """This host's addresses, its routers' and the bootstrap nodes', each with what it is."""

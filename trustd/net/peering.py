@@ -1,17 +1,17 @@
 """The network on real sockets: the overlay and the links, put together."""
 
 import asyncio
-from collections.abc import Callable, MutableMapping, Sequence
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from contextlib import suppress
 from random import Random
 
 import structlog
 
 from trustd.crypto.identity import Identity, NodeId
-from trustd.net.addresses import format_address, parse_address
+from trustd.net.addresses import format_address, is_numeric, parse_address
 from trustd.net.bootstrap import Bootstrap, resolve
 from trustd.net.finder import Finder
-from trustd.net.interface import Handler, Peer, UnreachableError
+from trustd.net.interface import UNKNOWN_ORIGIN, Handler, Peer, UnreachableError
 from trustd.net.links.connector import Connector
 from trustd.net.links.frames import decode_payload
 from trustd.net.links.keepalive import Keepalive
@@ -23,6 +23,7 @@ from trustd.net.options import PeeringOptions
 from trustd.net.overlay.datagrams import Contact
 from trustd.net.overlay.server import Overlay
 from trustd.net.overlay_upkeep import OverlayUpkeep
+from trustd.net.own_addresses import interface_addresses, routers
 from trustd.net.reachability import Reachability
 from trustd.net.sockets import ListenError, Sockets
 from trustd.net.tasks import Tasks
@@ -40,13 +41,15 @@ TICK_SECONDS = 1.0
 SETTLE_SECONDS = 0.05
 """Changes that come this close together are tended to at once."""
 MAX_REMEMBERED_ORIGINS = 1024
-OWN_TASKS = 3
+OWN_TASKS = 4
+OWN_HOSTS_SECONDS = 60.0
+_OWN = "this host's own address"
 
 log = structlog.get_logger()
 
 
 class Peering:
-    """`serve` and `favour` may be called at any time, the rest once `start` has returned."""
+    """`introduce` and `status` need `start` to have returned. Until then the rest finds no peers."""
 
     def __init__(
         self,
@@ -73,6 +76,7 @@ class Peering:
         self._tasks = Tasks(OWN_TASKS + len(options.bootstrap))
         self._changed = asyncio.Event()
         self._running = self._unsaved = False
+        self._own_hosts: dict[str, str] = {}
 
     async def start(self) -> None:
         """Bind, and begin to join in the background. Raises ListenError."""
@@ -80,6 +84,7 @@ class Peering:
             endpoint = (await resolve(*self._listen))[0]
         except UnreachableError as error:
             raise ListenError(f"cannot listen on {self._options.listen}: {error}") from None
+        self._own_hosts = await asyncio.to_thread(_own_hosts)
         sockets = Sockets(*endpoint)
         self.address = format_address(sockets.host, sockets.port)
         self._assemble(sockets)
@@ -89,6 +94,7 @@ class Peering:
         self._overlay_upkeep.rejoin(self._saved_peers, self._loop.time())
         self._tasks.spawn("overlay upkeep", self._overlay_upkeep.run())
         self._tasks.spawn("tend", self._keep_tending())
+        self._tasks.spawn("own addresses", self._follow_own_hosts())
         self._tasks.spawn("tick", self._keep_ticking())
         for address in dict.fromkeys(self._options.bootstrap):
             self._bootstrap.statuses[address] = BootstrapStatus(address, "trying")
@@ -142,12 +148,14 @@ class Peering:
             raise UnreachableError(f"its reply is invalid: {error}") from None
 
     async def closest(self, key: bytes, count: int) -> list[NodeId]:
-        return await self._overlay.closest(key, count)
+        return await self._overlay.closest(key, count) if self._running else []
 
     def neighbours(self) -> Sequence[NodeId]:
         return [link.peer for link in self._pool.direct()]
 
     def peers(self) -> Sequence[Peer]:
+        if not self._running:
+            return []
         links = self._pool.links
         addresses = {peer: link.address for peer, link in links.items()}
         addresses |= {peer: contact.endpoint for peer, contact in self._overlay.table.contacts.items()}
@@ -155,7 +163,20 @@ class Peering:
 
     def origin(self, peer: NodeId) -> str:
         link = self._pool.links.get(peer)
-        return link.origin if link else self._origins.get(peer, f"unknown:{peer}")
+        return link.origin if link else self._origins.get(peer, UNKNOWN_ORIGIN + peer)
+
+    def host(self, peer: NodeId) -> str | None:
+        if (link := self._pool.links.get(peer)) is not None and not link.pipe.relayed:
+            return link.pipe.host
+        contact = self._overlay.table.contacts.get(peer) if self._running else None
+        return contact.host if contact else None
+
+    def vital_hosts(self) -> Mapping[str, str]:
+        if not self._running:
+            return self._own_hosts
+        joined = {host: "a bootstrap node" for hosts in self._bootstrap.hosts.values() for host in hosts}
+        seen = [host for host in self._reachability.seen_hosts() if is_numeric(host)]
+        return joined | dict.fromkeys(seen, _OWN) | self._own_hosts
 
     def status(self) -> NetStatus:
         traffic, public = self._traffic, self._reachability.public_address()
@@ -256,9 +277,18 @@ class Peering:
             if self._unsaved:
                 self._save()
 
+    async def _follow_own_hosts(self) -> None:
+        while True:
+            await asyncio.sleep(OWN_HOSTS_SECONDS)
+            self._own_hosts = await asyncio.to_thread(_own_hosts)
+
     def _save(self) -> None:
         self._unsaved = False
         try:
             self._overlay_upkeep.save(self._saved_peers)
         except Exception as error:  # a full disk must not stop the network
             log.warning("peers not saved", error=str(error))
+
+
+def _own_hosts() -> dict[str, str]:
+    return dict.fromkeys(routers(), "this host's router") | dict.fromkeys(interface_addresses(), _OWN)

@@ -50,6 +50,11 @@ class Reachability:
         widest = self._widest()
         return self._advertised or ((widest.seen, self._port) if widest and widest.seen else None)
 
+    def seen_hosts(self) -> list[str]:
+        """Our addresses as the operator gave them and as peers see them."""
+        advertised = [self._advertised[0]] if self._advertised else []
+        return advertised + [realm.seen for realm in self._realms.values() if realm.seen]
+
     def dialable_address(self) -> Endpoint | None:
         """Numeric, since a name in a record could be pointed at anything."""
         if self._advertised and is_numeric(self._advertised[0]):

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 from trustd.crypto.identity import NodeId
 from trustd.net.interface import Network, UnreachableError
 from trustd.net.tasks import Tasks
+from trustd.node.changes import Changes, EvidenceChanged
+from trustd.node.clock import Clock
 from trustd.node.events import Events
 from trustd.node.quotas import BusyError as BusyError
 from trustd.node.quotas import Quotas
@@ -22,27 +24,8 @@ Reply = TypeVar("Reply", bound=Message)
 Offload = Callable[[Callable[[], Any]], Awaitable[Any]]
 
 
-class Changes:
-    """Tells cached answers and watched verdicts that their evidence has changed."""
-
-    def __init__(self) -> None:
-        self.epoch = 0
-        """Counts the changes that may bear on any subject: credibility, vouches, rings, rules."""
-        self.on_subject: list[Callable[[str], None]] = []
-        self.on_everything: list[Callable[[], None]] = []
-
-    def subject(self, subject: str) -> None:
-        for listener in self.on_subject:
-            listener(subject)
-
-    def everything(self) -> None:
-        self.epoch += 1
-        for listener in self.on_everything:
-            listener()
-
-
 class Context:
-    """`now` is the wall clock, for dates only. `offload` runs long pure work off the event loop."""
+    """`now` is for dates, and only on the event loop. `offload` runs long pure work off it."""
 
     def __init__(
         self,
@@ -60,11 +43,13 @@ class Context:
         self.store = store
         self.tables = store.tables
         self.network = network
-        self.now = now
+        self.changes = Changes()
+        self.clock = Clock(now, store.tables.state, self.changes)
+        self.now = self.clock.now
         self.rng = rng
         self.offload = offload
-        self.events = Events(store, now)
-        self.changes = Changes()
+        self.events = Events(store, self.now)
+        store.on_loss = lambda subject: self.changes.publish(EvidenceChanged(subject))
         self.quotas = Quotas(network)
         self.chores = Tasks(MAX_CHORES)
         """Work that may be dropped when too much of it is waiting."""

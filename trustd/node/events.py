@@ -13,7 +13,7 @@ from trustd.store.rows import Event
 
 log = structlog.get_logger()
 
-_ROUTINE = frozenset({"verdict", "challenge-passed"})
+_ROUTINE = frozenset({"verdict", "would-ban", "challenge-passed"})
 _PROVOKED = frozenset({"feedback", "false-feedback", "forgery", "equivocation", "punished", "reinstated"})
 PROVOKED_PER_SECOND, PROVOKED_BURST = 1 / 60, 256
 """Of each kind that new keys can cause at will, about nodes outside the TNL. The rest are only counted."""

@@ -2,18 +2,21 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from math import inf
 from typing import Any
 
 import structlog
 
 from trustd.crypto.identity import NodeId
 from trustd.net.tasks import Tasks
+from trustd.node.changes import ClockJumped
 from trustd.node.context import BusyError, Context
 from trustd.node.evidence.observations import Observations
 from trustd.node.evidence.probations import Probations
 from trustd.node.evidence.rules import Rules
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
+from trustd.node.friends.judging import Judging
 from trustd.node.friends.tnl import Tnl
 from trustd.node.friends.vouches import Vouches
 from trustd.node.liars.admission import Admission
@@ -28,11 +31,17 @@ from trustd.node.queries.holders import Holders
 from trustd.node.queries.poll import Poll
 from trustd.node.queries.search_plans import SearchPlans
 from trustd.node.queries.travelling import Queries
+from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.exchange import Exchanges
 from trustd.node.sharing.publisher import Publisher
-from trustd.node.verdicts.blocklist import Blocked, blocked_ranges
+from trustd.node.timing import Alarm
+from trustd.node.verdicts.assessor import Assessor
+from trustd.node.verdicts.bans import Bans
+from trustd.node.verdicts.blocklist import Blocked
 from trustd.node.verdicts.index import VerdictIndex
+from trustd.node.verdicts.protected import Protected
 from trustd.node.verdicts.scoring import Scoring
+from trustd.node.verdicts.speakers import Speakers
 from trustd.protocol import messages
 from trustd.protocol.messages import Message, Refusal
 from trustd.protocol.reports import Question, Report
@@ -41,6 +50,7 @@ from trustd.store.rows import Observation
 
 MAX_LOOPS = 16
 RESTART_PAUSE = 5.0
+_CLOCK_CHECK = 5.0
 
 log = structlog.get_logger()
 
@@ -55,34 +65,37 @@ class Node:
         self.credibility = credibility = Credibility(context, rules)
         self.tnl = tnl = Tnl(context, credibility)
         self.vouches = vouches = Vouches(context, credibility)
-        self.observations = observations = Observations(context, tnl)
-        self.held_tickets = held_tickets = HeldTickets(context, credibility, vouches)
+        self.disclosure = disclosure = Disclosure(context, tnl)
+        self.observations = observations = Observations(context, disclosure)
+        self.judging = Judging(context, credibility, disclosure)
+        self.held_tickets = held_tickets = HeldTickets(context, credibility, vouches, self.judging)
 
-        self.queries = queries = Queries(context, observations, held_tickets, credibility, tnl)
-        self.holders = holders = Holders(context, held_tickets, vouches)
-        self.publisher = Publisher(context, observations, holders)
-        self.exchanges = Exchanges(context, observations, held_tickets, credibility, tnl, vouches)
+        self.queries = queries = Queries(context, disclosure, held_tickets, credibility, tnl)
+        self.holders = holders = Holders(context, held_tickets, vouches, disclosure)
+        self.publisher = Publisher(context, observations, holders, disclosure)
+        self.exchanges = Exchanges(context, disclosure, held_tickets, credibility, tnl, vouches)
         cluster_members = ClusterMembers(context)
         self.clusters = Clusters(context, cluster_members, queries, credibility)
-        self.challenges = Challenges(context, queries, held_tickets, credibility, tnl)
-        self.feedback = FeedbackPath(context, observations, held_tickets, queries, self.challenges)
-
-        self.rings = Rings(context, vouches)
-        self.probations = Probations(context)
-        self.scoring = Scoring(context, credibility, vouches, self.rings, rules, self.probations)
-        plans = SearchPlans(
-            queries, holders, Poll(context, queries, credibility, tnl), self.clusters, tnl, vouches
+        self.challenges = challenges = Challenges(
+            context, queries, held_tickets, credibility, tnl, disclosure
         )
-        examination = Examination(context, self.challenges, credibility)
-        self.asking = Asking(context, self.scoring, plans, self.probations, self.challenges, examination)
-        self.watch = VerdictIndex(context, self.scoring, vouches)
+        self.feedback = FeedbackPath(context, disclosure, held_tickets, queries, challenges)
+        self.rings = Rings(context, vouches)
 
-        tnl.on_change.append(lambda _: vouches.tnl_changed())
-        held_tickets.on_ticket.append(self.watch.consider)
-        rules.on_lifted.append(self.watch.rule_lifted)
-        self.asking.on_answer.append(self.watch.follow)
-        context.changes.on_subject.append(lambda _: self.rings.wake())
+        self.probations = probations = Probations(context)
+        self.scoring = scoring = Scoring(context, credibility, vouches, self.rings, rules, probations)
+        speakers = Speakers(context, credibility, vouches)
+        self.bans = bans = Bans(context, rules, credibility, speakers, Protected(context, tnl))
+        self.index = index = VerdictIndex(
+            context, Assessor(context, scoring, bans, speakers), bans, speakers, credibility
+        )
+        poll = Poll(context, queries, credibility, tnl)
+        plans = SearchPlans(queries, holders, poll, self.clusters, tnl, vouches)
+        examination = Examination(context, challenges, credibility)
+        self.asking = Asking(context, scoring, bans, index, plans, probations, challenges, examination)
 
+        self._clock_alarm = Alarm()
+        context.changes.subscribe(ClockJumped, lambda _: self._clock_alarm.ring())
         self._admission = Admission()
         self._relay_admission = Admission()
         """A relayed query waits for other nodes, so it must not hold the place of a quick request."""
@@ -98,16 +111,16 @@ class Node:
 
     def start(self) -> None:
         self.context.network.serve(self.handle)
-        watch, rules, rings = self.watch, self.rules, self.rings
         for loop in (
             self._upkeep,
             self.publisher.run,
             self.exchanges.run,
             self.clusters.run,
-            rules.run,
-            rings.run,
-            watch.run,
-            watch.sweep,
+            self.rules.run,
+            self.rings.run,
+            self.index.keep_bans,
+            self.index.keep_verdicts,
+            self._correct_dates,
         ):
             self._loops.spawn(loop.__qualname__, _kept_running(loop))
 
@@ -128,17 +141,16 @@ class Node:
             if subject in shared:
                 self.challenges.consider_observed(subject)
             self.scoring.learn_caution(entry)
-            if false_tickets := self.held_tickets.judge(entry):
+            if false_tickets := self.judging.judge(entry):
                 self.feedback.report(entry, false_tickets)
-            self.watch.follow(subject)
-        self.publisher.wake()
 
     async def forget(self, subject: str) -> int:
-        """Withdraw our own observations of a subject, and return how many there were."""
+        """Withdraw our own observations of a subject, and what they taught. Returns how many there were."""
         forgotten = await self.observations.forget(subject)
         self.probations.forget(subject)
-        self.watch.forget(subject)
-        self.publisher.wake()
+        self.judging.take_back(await self.context.store.read(subject))
+        await self.index.erase_history(subject)
+        await self.context.store.sync()
         return forgotten
 
     async def ask(self, question: Question) -> Report:
@@ -156,13 +168,11 @@ class Node:
 
         return sorted(await self.asking.ask_all(questions), key=merit, reverse=True)
 
-    async def blocklist(self, min_confidence: float | None = None) -> list[Blocked]:
-        await self.watch.settle()
-        context = self.context
-        rules, verdicts = list(self.rules.current()), dict(context.tables.verdicts.items())
-        threshold = context.settings.block_confidence if min_confidence is None else min_confidence
-        ranges: list[Blocked] = await context.offload(lambda: blocked_ranges(rules, verdicts, threshold))
-        return ranges
+    async def blocklist(
+        self, min_confidence: float | None = None, topics: frozenset[str] | None = None
+    ) -> list[Blocked]:
+        manner = Question("", topics=topics, min_confidence=min_confidence)
+        return await self.bans.blocklist(manner, await self.index.enforced())
 
     async def handle(self, peer: NodeId, message: Message) -> Message:
         """Answer one request of an authenticated peer."""
@@ -171,6 +181,7 @@ class Node:
             return Refusal("unsupported", "that message is not a request")
         if self.credibility.refuses(peer):
             return Refusal("distrusted", "your credibility here is below the threshold")
+        self.tnl.locate(peer)
         origin = self.context.network.origin(peer)
         travels = isinstance(message, messages.Query) and message.hops and message.budget
         admission = self._relay_admission if travels else self._admission
@@ -186,6 +197,16 @@ class Node:
         finally:
             admission.leave(origin)
 
+    async def _correct_dates(self) -> None:
+        clock = self.context.clock
+        while True:
+            clock.now()
+            if (misdated := clock.misdated) is not None:
+                await self.observations.redate(misdated)
+                self.rules.redate(misdated)
+                clock.corrected()
+            await self._clock_alarm.wait(_CLOCK_CHECK if clock.is_unset else inf)
+
     async def _upkeep(self) -> None:
         store, interval = self.context.store, self.context.settings.upkeep_interval
         for experience in await store.experiences(max(0, store.revision - MAX_CANDIDATES), MAX_CANDIDATES):
@@ -194,6 +215,7 @@ class Node:
         while self.context.settings.learn:
             # The jitter keeps a challenge from being known by its time.
             await asyncio.sleep(interval * self.context.rng.uniform(0.5, 1.5))
+            self.credibility.upkeep()
             self.tnl.upkeep()
             self.queries.fade_cooperation()
             await self.challenges.upkeep()

@@ -16,6 +16,7 @@ from trustd.trust.evidence import HOUR, Unit
 from trustd.trust.pipeline import Model, RingMethod
 
 ENVIRONMENT_PREFIX = "TRUSTD_"
+_LISTS = ("bootstrap", "shared_ranges")
 
 Interval = Annotated[float, Meta(ge=0.05, le=365 * 24 * HOUR)]
 Depth = Annotated[int, Meta(ge=0, le=limits.MAX_HOPS)]
@@ -40,6 +41,8 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     model: Model = "default"
     character: Unit = 0.5
     block_confidence: Unit = 0.2
+    shared_ranges: tuple[str, ...] = ()
+    dry_run: bool = False
     max_tickets: Annotated[int, Meta(ge=1000)] = 1_000_000
 
     query_timeout: Annotated[float, Meta(ge=0.1, le=limits.MAX_WAIT)] = 4.0
@@ -75,6 +78,11 @@ def load_settings(file: Path, environment: Mapping[str, str], flags: Mapping[str
     return _convert(_EDGE | merged if merged.get("profile") == "edge" else merged, "the settings")
 
 
+def from_text(name: str, text: str) -> object:
+    """A setting's value as the environment or a flag gives it."""
+    return text.replace(",", " ").split() if name in _LISTS else text
+
+
 def _read(file: Path) -> dict[str, object]:
     try:
         data = file.read_bytes()
@@ -89,7 +97,7 @@ def _from(environment: Mapping[str, str]) -> dict[str, object]:
     values: dict[str, object] = {}
     for name in Settings.__struct_fields__:
         if text := environment.get(ENVIRONMENT_PREFIX + name.upper()):
-            values[name] = text.replace(",", " ").split() if name == "bootstrap" else text
+            values[name] = from_text(name, text)
     return values
 
 

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Coroutine, Sequence
 from contextlib import suppress
+from math import inf
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -32,7 +33,7 @@ class Alarm:
     async def wait(self, seconds: float) -> bool:
         """True if it rang since the last wait, False if the time ran out."""
         with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
+            async with asyncio.timeout(None if seconds == inf else seconds):
                 await self._rung.wait()
         rung = self._rung.is_set()
         self._rung.clear()

@@ -44,6 +44,10 @@ class WeighedLru(Lru[Key, Value]):
         while len(self) > self.capacity or self.weight > self._max_weight:
             self.discard(next(iter(self)))
 
+    def clear(self) -> None:
+        super().clear()
+        self.weight = 0
+
     def discard(self, key: Key) -> None:
         if key in self:
             self.weight -= self._weigh(key, self.pop(key))

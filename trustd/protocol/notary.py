@@ -10,7 +10,8 @@ from trustd.crypto.identity import NodeId, Signer, node_id
 from trustd.protocol.errors import ForgedError, MalformedError
 from trustd.protocol.lru import Lru, WeighedLru
 from trustd.protocol.records import Body, Handover, Signed, Ticket, TicketBody
-from trustd.protocol.subjects import is_canonical
+from trustd.protocol.subjects import from_wire, is_canonical, is_range
+from trustd.protocol.ticket_topics import read_topics
 
 MAX_REMEMBERED = 2048
 MAX_REMEMBERED_BYTES = 1024 * 1024
@@ -37,8 +38,13 @@ def decode_body(kind: type[BodyType], body: bytes) -> BodyType:
 def read_ticket(signed: Signed) -> Ticket:
     """Decode a ticket without checking its signature: for those that we signed or stored ourselves."""
     said = decode_body(TicketBody, signed.body)
+    if is_range(said.subject):  # Passed on, it would cost the first release every ticket beside it.
+        raise MalformedError("a range does not travel as an address")
     author, digest = node_id(signed.key), signed.digest()
-    return Ticket(author, said.subject, said.sequence, said.issued, said.summary, said.public, signed, digest)
+    subject, topics = from_wire(said.subject), read_topics(said.topics)
+    return Ticket(
+        author, subject, said.sequence, said.issued, said.summary, said.public, signed, digest, topics
+    )
 
 
 class Notary:

@@ -8,11 +8,12 @@ from hashlib import blake2b
 from random import Random
 from typing import Annotated, ClassVar
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Raw, Struct
 
 from trustd.crypto.identity import KEY_BYTES, SIGNATURE_BYTES, NodeId
 from trustd.protocol.limits import MAX_RECORD_BYTES, MAX_SUBJECT_BYTES, MAX_TICKET_BYTES, MAX_TICKETS
 from trustd.trust.evidence import Summary, Timestamp, Unit
+from trustd.trust.topics import Topic
 
 DIGEST_BYTES = 16
 QUERY_ID_BYTES = 16
@@ -21,6 +22,7 @@ MAX_VOUCHES_SENT = 256
 MAX_LEASE = 4 * 3600.0
 MAX_CAPACITY = 100.0
 _RANDOM_BITS = 20
+NO_TOPICS = Raw(b"\x90")
 
 Subject = Annotated[str, Meta(min_length=3, max_length=MAX_SUBJECT_BYTES)]
 SequenceNumber = Annotated[int, Meta(ge=0, le=MAX_SEQUENCE)]
@@ -59,6 +61,8 @@ class TicketBody(Body, frozen=True):
     """None withdraws the author's earlier tickets about the subject."""
     public: bool = True
     """False asks the receiver, a member of the author's TNL, not to pass it on."""
+    topics: Raw = NO_TOPICS
+    """Decoded apart, so that topics which cannot be read do not cost the summary."""
 
 
 class Ticket(Struct, frozen=True, gc=False):
@@ -72,6 +76,7 @@ class Ticket(Struct, frozen=True, gc=False):
     public: bool
     signed: Signed
     digest: bytes
+    topics: tuple[Topic, ...] = ()
 
 
 class Handover(Body, frozen=True):

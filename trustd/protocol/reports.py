@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from trustd.trust.evidence import Stakes, Testimony, Unit, Verdict
+from trustd.trust.evidence import NEUTRAL, Stakes, Testimony, Unit, Verdict
 from trustd.trust.pipeline import Model, Screen
 
 Via = Literal["auto", "local", "flood", "tnl", "overlay", "cluster"]
@@ -20,6 +20,9 @@ class Question(Struct, frozen=True, cache_hash=True):
     screen: Screen | None = None
     stakes: Stakes = Stakes()
     cluster: str | None = None
+    topics: frozenset[str] | None = None
+    min_confidence: float | None = None
+    """What a ban needs, if not the setting `block_confidence`."""
 
 
 class Witness(Struct, frozen=True, gc=False):
@@ -40,6 +43,27 @@ class Witness(Struct, frozen=True, gc=False):
     """Who handed over its ticket, if a query brought it."""
     signature: str
     """Its ticket's Ed25519 signature, verified, in hexadecimal."""
+
+
+class Complaint(Struct, frozen=True):
+    """One cause of a ban."""
+
+    node: str
+    name: str
+    """Its name in the TNL, or `this node`."""
+    time: float
+    reason: str
+    """That node's own words."""
+
+
+class BanReport(Struct, frozen=True):
+    scope: str
+    """The subject that is banned: the one asked about, or a range that holds it."""
+    topic: str
+    until: float | None
+    """None only for a content hash."""
+    confidence: float
+    causes: Sequence[Complaint]
 
 
 class Report(Struct, frozen=True):
@@ -64,6 +88,14 @@ class Report(Struct, frozen=True):
     """The peers that this node asked directly, and that replied."""
     offline: bool = False
     """The node has no peers now, and answered from what it holds."""
+    blocked: bool = False
+    """`/v1/auth` refuses the subject, and the blocklist holds it if it is an address."""
+    blocked_until: float | None = None
+    """None unless it is blocked and that has an end."""
+    bans: Sequence[BanReport] = ()
+    """Why it is blocked, unless a rule decides. In a dry run, why it would be."""
+    risk: Unit = NEUTRAL
+    """The chance that this node's next dealing with the subject goes badly."""
 
 
 class Head(Struct, frozen=True):

@@ -17,10 +17,13 @@ from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import MAX_SUBJECT_BYTES
 
 KIND = re.compile(r"[a-z][a-z0-9_.-]{0,31}")
+_TOPIC = re.compile(r"[a-z0-9][a-z0-9_.-]{0,31}")
 _HEX = re.compile(r"[0-9a-fA-F]+")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
 _LIBP2P_CID_PREFIX = b"\x01\x72"
+_MAPPED_PREFIX = 96
+_RANGE_ON_THE_WIRE = "trustd.range:"
 
 Label = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*\Z", max_length=64)]
 """The name of a network, a cluster or a token."""
@@ -29,7 +32,7 @@ Label = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*\Z", max_length
 def canonical(text: str) -> str:
     """The one spelling of a subject."""
     kind, colon, value = text.partition(":")
-    kind, value = kind.strip().lower(), value.strip()
+    kind, _, value = from_wire(f"{kind.strip().lower()}:{value.strip()}").partition(":")
     shown = repr(text[:80])
     if not colon or not value or not KIND.fullmatch(kind):
         raise InvalidInputError(f"{shown} is not a subject: write kind:value, such as ip:192.0.2.7")
@@ -52,6 +55,41 @@ def is_canonical(text: str) -> bool:
         return False
 
 
+def canonical_topic(text: str) -> str:
+    if not _TOPIC.fullmatch(topic := text.strip().lower()):
+        raise InvalidInputError(
+            f"{text[:80]!r} is not a topic: write up to 32 letters, digits, '.', '_' and '-'"
+        )
+    return topic
+
+
+def kind_of(subject: str) -> str:
+    return subject.partition(":")[0]
+
+
+def is_range(subject: str) -> bool:
+    return subject.startswith("ip:") and "/" in subject
+
+
+def on_wire(subject: str) -> str:
+    """The first release takes a range for a malformed address, and drops every ticket that came with it.
+
+    So a range travels under a kind of its own, which that release keeps and passes on as plain text.
+    """
+    return _RANGE_ON_THE_WIRE + subject[3:] if is_range(subject) else subject
+
+
+def from_wire(subject: str) -> str:
+    if subject.startswith(_RANGE_ON_THE_WIRE) and "/" in subject:
+        return "ip:" + subject.removeprefix(_RANGE_ON_THE_WIRE)
+    return subject
+
+
+def plain_text(text: str) -> str:
+    """On one line, and with nothing that a terminal would obey."""
+    return _UNPRINTABLE.sub(" ", text).strip()
+
+
 def parse_node_id(text: str) -> NodeId:
     """A node ID as a user writes it, with or without `node:`."""
     try:
@@ -62,7 +100,7 @@ def parse_node_id(text: str) -> NodeId:
 
 def overlay_key(subject: str) -> bytes:
     """Where in the overlay a subject's tickets are kept."""
-    return sha256(subject.encode()).digest()[:ID_BYTES]
+    return sha256(on_wire(subject).encode()).digest()[:ID_BYTES]
 
 
 def _text(value: str) -> str:
@@ -76,9 +114,21 @@ def _hex(lengths: tuple[int, ...], value: str) -> str:
 
 
 def _address(value: str) -> str:
+    if "/" in value:
+        return _address_range(value)
     # A zone names an interface of one host, and means nothing to the others.
     address = ipaddress.ip_address(value.removeprefix("[").removesuffix("]").partition("%")[0])
     return str(getattr(address, "ipv4_mapped", None) or address)
+
+
+def _address_range(value: str) -> str:
+    first, _, length = value.partition("/")
+    block = ipaddress.ip_network(f"{first.strip('[] ').partition('%')[0]}/{length.strip()}", strict=False)
+    if block.num_addresses == 1:
+        return _address(str(block.network_address))
+    if mapped := getattr(block.network_address, "ipv4_mapped", None):
+        return f"{mapped}/{block.prefixlen - _MAPPED_PREFIX}"
+    return str(block)
 
 
 def _base32(value: str) -> bytes:

@@ -9,13 +9,14 @@ import msgspec
 
 from trustd.client.requests import Outcome
 from trustd.protocol.errors import InvalidInputError
-from trustd.ratings.rating import Rating, quoted
+from trustd.ratings.rating import Rating, from_cell, quoted
 from trustd.ratings.subjects import composed, subject_of
 from trustd.ratings.values import parse_number
 from trustd.store.rows import Observation
 
 DETAILS = ("duration", "cost", "sensitivity")
-EXTRA_COLUMNS = (*DETAILS, "private")
+_FIRST_EXPORTED = (*DETAILS, "private")
+EXTRA_COLUMNS = (*_FIRST_EXPORTED, "topic", "reason", "lasts")
 _RATERS_NAMED = 3
 _YES_OR_NO = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0", ""), False)
 
@@ -91,7 +92,8 @@ def _outcome(rating: Rating, kind: str, private: bool, now: float) -> Outcome:
 
 def _details(extras: Mapping[str, str]) -> dict[str, Any]:
     """Only a file with all of an export's columns means them as we do: elsewhere `cost` may be a price."""
-    if len(extras) < len(EXTRA_COLUMNS):
+    if not extras.keys() >= set(_FIRST_EXPORTED):
         return {}
-    numbers = {name: parse_number(extras[name]) for name in DETAILS if extras[name]}
-    return {name: extras[name] if number is None else number for name, number in numbers.items()}
+    numbers = {name: parse_number(extras[name]) for name in (*DETAILS, "lasts") if extras.get(name)}
+    texts = {name: from_cell(extras[name]) for name in ("topic", "reason") if extras.get(name)}
+    return texts | {name: extras[name] if number is None else number for name, number in numbers.items()}

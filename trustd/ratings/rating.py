@@ -9,6 +9,9 @@ from msgspec import Struct
 MAX_QUOTED_CHARS = 60
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)")
+_FORMULA = r"""'*[\s"]*[""" + re.escape("".join(_FORMULA_STARTS)) + "]"
+_BEFORE_A_FORMULA = re.compile(rf"(^|;)(?={_FORMULA})")
+_GUARDED_FORMULA = re.compile(rf"(^|;)'(?={_FORMULA})")
 
 
 class Rating(Struct, frozen=True, gc=False):
@@ -57,3 +60,12 @@ def spreadsheet_safe(name: str) -> str:
     """The name, behind an apostrophe if a spreadsheet would run it as a formula."""
     risky = name.startswith(("\t", "\r", "\n")) or name.lstrip().startswith(_FORMULA_STARTS)
     return f"'{name}" if risky and not _PLAIN_NUMBER.fullmatch(name) else name
+
+
+def as_cell(text: str) -> str:
+    """Free text that starts no formula, even in a spreadsheet that splits at semicolons."""
+    return _BEFORE_A_FORMULA.sub(r"\1'", text)
+
+
+def from_cell(cell: str) -> str:
+    return _GUARDED_FORMULA.sub(r"\1", cell)

@@ -1,11 +1,12 @@
-"""Tickets and events on their way to the disk."""
+"""Tickets, events and rows of the index on their way to the disk."""
 
 from collections import deque
+from collections.abc import Mapping
 
 from trustd.crypto.identity import NodeId
 from trustd.store.cache import TicketChanges, bytes_of
 from trustd.store.interface import MAX_EVENTS
-from trustd.store.rows import HeldTicket
+from trustd.store.rows import HeldTicket, Watched
 
 Place = tuple[str, NodeId]
 EventRow = tuple[int, str, bytes]
@@ -16,6 +17,13 @@ class Backlog:
         self.tickets: dict[str, TicketChanges] = {}
         self.ticket_bytes = 0
         self.events: deque[EventRow] = deque(maxlen=MAX_EVENTS)
+        self.watched: dict[str, Watched] = {}
+        """In the order of their last change."""
+
+    def watch(self, rows: Mapping[str, Watched]) -> None:
+        for subject, row in rows.items():
+            self.watched.pop(subject, None)
+            self.watched[subject] = row
 
     def put(self, subject: str, author: NodeId, held: HeldTicket | None) -> None:
         changes = self.tickets.setdefault(subject, {})
@@ -34,6 +42,7 @@ class Backlog:
         for (subject, author), held in later.by_place().items():
             self.put(subject, author, held)
         self.events.extend(later.events)
+        self.watch(later.watched)
 
     def by_place(self) -> dict[Place, HeldTicket | None]:
         return {

@@ -8,6 +8,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import chain
+from typing import Any
 
 Row = Sequence[object]
 
@@ -28,6 +29,11 @@ def change(database: sqlite3.Connection, statement: str, rows: Sequence[Row]) ->
 def add_up(database: sqlite3.Connection, query: str, rows: Sequence[Row]) -> int:
     """The sum of a one-number query, with the rows in place of its `{}`."""
     return sum(cursor.fetchone()[0] or 0 for cursor in _run(database, query, rows))
+
+
+def fetch(database: sqlite3.Connection, query: str, rows: Sequence[Row]) -> list[Any]:
+    """What a query finds, with the rows in place of its `{}`."""
+    return [found for cursor in _run(database, query, rows) for found in cursor.fetchall()]
 
 
 def _run(database: sqlite3.Connection, statement: str, rows: Sequence[Row]) -> Iterator[sqlite3.Cursor]:

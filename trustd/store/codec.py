@@ -8,7 +8,7 @@ import msgspec
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.notary import read_ticket
 from trustd.protocol.records import Signed
-from trustd.store.rows import Event, Experience, HeldTicket, Observation
+from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
 
 Value = TypeVar("Value")
 
@@ -37,6 +37,7 @@ class Codec(Generic[Value]):
 OBSERVATION = Codec(Observation)
 EXPERIENCE = Codec(Experience)
 EVENT = Codec(Event)
+WATCHED = Codec(Watched)
 SIGNED = Codec(Signed)
 
 # A ticket's notes are those of its fields that have no column.

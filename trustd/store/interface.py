@@ -1,6 +1,6 @@
 """All that a node needs of a store. `SqliteStore` implements it on disk, `MemoryStore` for the simulator."""
 
-from collections.abc import MutableMapping, Sequence
+from collections.abc import Callable, Mapping, MutableMapping, Sequence, Set
 from typing import Protocol
 
 from msgspec import Struct
@@ -21,6 +21,7 @@ from trustd.store.rows import (
     Token,
     Watched,
 )
+from trustd.store.selection import Rows, Selection
 
 MAX_EVENTS = 10_000
 
@@ -40,7 +41,8 @@ class Tables(Struct, frozen=True):
     """HOST:PORT of the peers to rejoin from."""
     probations: MutableMapping[str, bytes] = {}
     """A `Probation` in msgpack, by subject."""
-    verdicts: MutableMapping[str, Watched] = {}
+    confidants: MutableMapping[NodeId, int] = {}
+    """For each node that was given tickets which are not public, our revision when it last was."""
     feedback_heard: MutableMapping[str, float] = {}
     state: MutableMapping[str, str] = {}
     """Single values, such as the cluster's name."""
@@ -58,6 +60,8 @@ class Store(Protocol):
     """The highest revision of any experience."""
     last_event: int
     """The highest ID that any event has had."""
+    on_loss: Callable[[str], None]
+    """Called with the subject of each ticket that the store gives up by itself."""
 
     async def read(self, subject: str) -> LvrEntry:
         """A subject's LVR record, with every change made so far. Do not keep it across a wait."""
@@ -65,8 +69,8 @@ class Store(Protocol):
     async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
         """Store all or nothing, and return once it is synced to disk."""
 
-    async def forget(self, experience: Experience) -> None:
-        """Delete its subject's observations and store `experience`, like `record`."""
+    async def forget(self, experience: Experience, instead: Sequence[Observation] = ()) -> None:
+        """Delete its subject's observations, and store these and `experience`, like `record`."""
 
     async def observations_of(self, subject: str) -> list[Observation]:
         """Oldest first; those of one time in the order that they were stored."""
@@ -74,8 +78,8 @@ class Store(Protocol):
     async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
         """A page of all observations, in the order stored, each with the position to continue after."""
 
-    async def experiences(self, after: int, limit: int) -> list[Experience]:
-        """A page of the confirmed side, by revision."""
+    async def experiences(self, after: int, limit: int, forgotten: bool = False) -> list[Experience]:
+        """A page of the confirmed side, by revision; if so asked, only of the forgotten subjects."""
 
     def hold(self, held: HeldTicket) -> None:
         """Replace the ticket of that author on that subject. It reaches the disk soon, if there is room.
@@ -90,6 +94,16 @@ class Store(Protocol):
 
     async def tickets(self, after: tuple[str, NodeId], limit: int) -> list[HeldTicket]:
         """A page of the unconfirmed side, by subject and author. Start after ("", "")."""
+
+    async def addresses(self, after: str, authors: Set[NodeId]) -> tuple[list[str], str | None]:
+        """A page of the `ip:` subjects of these authors' tickets, and where to continue, if anywhere."""
+
+    async def watch(self, rows: Mapping[str, Watched]) -> None:
+        """Replace rows of the index. They reach the disk soon; this waits while too many have not."""
+
+    async def watched(self, subjects: Sequence[str]) -> dict[str, Watched]: ...
+
+    async def select_watched(self, selection: Selection) -> Rows: ...
 
     def log(self, event: Event) -> None:
         """Append to the event log, which keeps the last MAX_EVENTS."""

@@ -1,14 +1,15 @@
 """A store that lasts as long as its process. The simulator gives one to each node."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from heapq import nlargest, nsmallest
 from itertools import islice
 
 from trustd.crypto.identity import NodeId
 from trustd.store.interface import MAX_EVENTS, Tables, Totals
 from trustd.store.lvr import Lvr, LvrEntry
-from trustd.store.rows import Event, Experience, HeldTicket, Observation
+from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
+from trustd.store.selection import MAX_BARE_ROWS, Rows, Selection
 
 _NOTHING = LvrEntry()
 _DROPPED_SHARE = 0.1
@@ -19,6 +20,7 @@ class MemoryStore:
         self.tables = Tables()
         self.revision = 0
         self.last_event = 0
+        self.on_loss: Callable[[str], None] = lambda _: None
         self._max_tickets = max_tickets
         self._ticket_count = 0
         self._lvr = Lvr()
@@ -26,6 +28,9 @@ class MemoryStore:
         self._position = 0
         self._experiences: dict[str, Experience] = {}
         self._events: deque[Event] = deque(maxlen=max_events)
+        self._addresses: set[str] = set()
+        self.index: dict[str, Watched] = {}
+        self._bare: dict[str, None] = {}
 
     async def read(self, subject: str) -> LvrEntry:
         return self._lvr.get(subject) or _NOTHING
@@ -39,10 +44,10 @@ class MemoryStore:
             self._experiences[experience.subject] = experience
             self.revision = max(self.revision, experience.revision)
 
-    async def forget(self, experience: Experience) -> None:
+    async def forget(self, experience: Experience, instead: Sequence[Observation] = ()) -> None:
         kept = {at: each for at, each in self._observations.items() if each.subject != experience.subject}
         self._observations = kept
-        await self.record((), [experience])
+        await self.record(instead, [experience])
 
     async def observations_of(self, subject: str) -> list[Observation]:
         matching = (each for each in self._observations.values() if each.subject == subject)
@@ -51,14 +56,20 @@ class MemoryStore:
     async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
         return list(islice((item for item in self._observations.items() if item[0] > after), limit))
 
-    async def experiences(self, after: int, limit: int) -> list[Experience]:
-        later = (each for each in self._experiences.values() if each.revision > after)
+    async def experiences(self, after: int, limit: int, forgotten: bool = False) -> list[Experience]:
+        later = (
+            each
+            for each in self._experiences.values()
+            if each.revision > after and not (forgotten and each.summary)
+        )
         return nsmallest(limit, later, key=lambda experience: experience.revision)
 
     def hold(self, held: HeldTicket) -> None:
         by_author = self._lvr.ensure(held.ticket.subject).unconfirmed
         self._ticket_count += held.ticket.author not in by_author
         by_author[held.ticket.author] = held
+        if held.ticket.subject.startswith("ip:"):
+            self._addresses.add(held.ticket.subject)
         if self._ticket_count > self._max_tickets:
             self._make_room()
 
@@ -72,6 +83,26 @@ class MemoryStore:
 
     async def tickets(self, after: tuple[str, NodeId], limit: int) -> list[HeldTicket]:
         return nsmallest(limit, (held for held in self._all_tickets() if _place(held) > after), key=_place)
+
+    async def addresses(self, after: str, authors: Set[NodeId]) -> tuple[list[str], str | None]:
+        later = sorted(subject for subject in self._addresses if subject > after)
+        return [each for each in later if not authors.isdisjoint(self._lvr.ensure(each).unconfirmed)], None
+
+    async def watch(self, rows: Mapping[str, Watched]) -> None:
+        for subject, row in rows.items():
+            self.index.pop(subject, None)
+            self._bare.pop(subject, None)
+            self.index[subject] = row
+            if row.bare:
+                self._bare[subject] = None
+        for subject in list(islice(self._bare, max(0, len(self._bare) - MAX_BARE_ROWS))):
+            del self._bare[subject], self.index[subject]
+
+    async def watched(self, subjects: Sequence[str]) -> dict[str, Watched]:
+        return {subject: self.index[subject] for subject in subjects if subject in self.index}
+
+    async def select_watched(self, selection: Selection) -> Rows:
+        return selection.pick(reversed(self.index.items()))
 
     def log(self, event: Event) -> None:
         self.last_event = event.id
@@ -98,6 +129,7 @@ class MemoryStore:
             count, self._all_tickets(), key=lambda held: (held.ticket.author in tnl, held.seen)
         ):
             self.drop(*_place(held))
+            self.on_loss(held.ticket.subject)
 
 
 def _place(held: HeldTicket) -> tuple[str, NodeId]:

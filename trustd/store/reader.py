@@ -1,22 +1,24 @@
 """The queries. They run on a thread and a read-only connection of their own, so none waits for a commit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from contextlib import closing
 from heapq import nlargest, nsmallest
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from msgspec import DecodeError, Struct
+from msgspec import DecodeError, Struct, json
+from msgspec.structs import asdict
 
 from trustd.store.backlog import EventRow, Place
-from trustd.store.batches import TICKETS_AT, add_up
+from trustd.store.batches import TICKETS_AT, add_up, fetch
 from trustd.store.cache import SubjectFilter
-from trustd.store.codec import EVENT, EXPERIENCE, OBSERVATION, decode_ticket
+from trustd.store.codec import EVENT, EXPERIENCE, OBSERVATION, WATCHED, decode_ticket
 from trustd.store.interface import Totals
 from trustd.store.lvr import LvrEntry
-from trustd.store.rows import Event, Experience, HeldTicket, Observation
+from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
 from trustd.store.schema import connect, transaction
+from trustd.store.selection import Rows, Selection
 from trustd.store.tables import CODECS
 
 Unwritten = Mapping[Place, HeldTicket | None]
@@ -25,6 +27,15 @@ Unwritten = Mapping[Place, HeldTicket | None]
 _MAX_INTEGER = 2**63 - 1
 _TICKETS = """SELECT subject, author, seen, ticket, notes, proofs.body
     FROM votes LEFT JOIN proofs ON proofs.id = proof"""
+_TICKETS_PER_PAGE = 2048
+# One row comes back, since each costs a wait for the interpreter lock. ';' is the character after ':'.
+_ADDRESSES = """WITH page AS (
+        SELECT subject, author FROM votes WHERE subject > max(?1, 'ip:') AND subject < 'ip;'
+        ORDER BY subject LIMIT ?2)
+    SELECT (SELECT max(subject) FROM page), json_group_array(DISTINCT subject) FROM votes
+    WHERE subject > max(?1, 'ip:') AND subject <= (SELECT max(subject) FROM page)
+        AND +author IN (SELECT value FROM json_each(?3))"""
+_ORDERS = {"subject": "subject", "latest": "id DESC", "review": "review, subject"}
 
 
 class Opening(Struct, frozen=True):
@@ -71,8 +82,9 @@ class Reader:
         query = "SELECT id, body FROM observations WHERE id > ? AND body != x'' ORDER BY id LIMIT ?"
         return [(at, OBSERVATION.decode(body)) for at, body in self._rows(query, _fit(after), _fit(limit))]
 
-    def experiences(self, after: int, limit: int) -> list[Experience]:
-        query = "SELECT body FROM experiences WHERE revision > ? ORDER BY revision LIMIT ?"
+    def experiences(self, after: int, limit: int, forgotten: bool) -> list[Experience]:
+        only = "AND NOT known" if forgotten else ""
+        query = f"SELECT body FROM experiences WHERE revision > ? {only} ORDER BY revision LIMIT ?"
         return [EXPERIENCE.decode(body) for (body,) in self._rows(query, _fit(after), _fit(limit))]
 
     def newest_tickets(self, limit: int, unwritten: Unwritten) -> list[HeldTicket]:
@@ -84,6 +96,42 @@ class Reader:
         found = self._first_tickets(query, after, limit, unwritten)
         found += [held for place, held in unwritten.items() if held is not None and place > after]
         return nsmallest(limit, found, key=lambda held: (held.ticket.subject, held.ticket.author))
+
+    def addresses(self, after: str, authors: Set[str], unwritten: Unwritten) -> tuple[list[str], str | None]:
+        [(last, found)] = self._rows(_ADDRESSES, after, _TICKETS_PER_PAGE, json.encode(authors).decode())
+        subjects = set(json.decode(found, type=list[str]))
+        subjects.update(
+            subject
+            for (subject, author), held in unwritten.items()
+            if held
+            and author in authors
+            and subject.startswith("ip:")
+            and after < subject <= (last or subject)
+        )
+        return sorted(subjects), last
+
+    def watched(self, subjects: Sequence[str]) -> dict[str, Watched]:
+        query = "SELECT subject, body FROM (VALUES {}) CROSS JOIN verdicts ON subject = column1"
+        found = fetch(self._database, query, [(subject,) for subject in subjects])
+        return {subject: WATCHED.decode(body) for subject, body in found}
+
+    def select_watched(self, selection: Selection, unwritten: Mapping[str, Watched]) -> Rows:
+        conditions = {
+            "subject > :after": selection.after,
+            "enforced": selection.enforced,
+            "verdict = :verdict": selection.verdict,
+            "grp = :group": selection.group,
+            "review IS NOT NULL": selection.order == "review",
+        }
+        where = " AND ".join(condition for condition, wanted in conditions.items() if wanted) or "1"
+        query = f"SELECT subject, body FROM verdicts WHERE {where} ORDER BY {_ORDERS[selection.order]}"
+        with closing(self._database.execute(query, asdict(selection))) as rows:
+            current = islice((row for row in rows if row[0] not in unwritten), selection.limit)
+            stored = [(subject, WATCHED.decode(body)) for subject, body in current]
+        return selection.pick([*reversed(list(unwritten.items())), *stored])
+
+    def count_verdicts(self) -> dict[str, int]:
+        return dict(self._rows("SELECT verdict, count(*) FROM verdicts GROUP BY verdict"))
 
     def events(
         self, after: int, limit: int, subject: str | None, unwritten: Sequence[EventRow]

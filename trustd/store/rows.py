@@ -7,8 +7,10 @@ from msgspec import Meta, Struct
 from trustd.crypto.identity import NodeId
 from trustd.protocol.messages import Equivocation
 from trustd.protocol.records import Signed, Ticket
+from trustd.trust.bans import Ban
 from trustd.trust.evidence import NEUTRAL, Summary, Timestamp, Unit, Verdict
-from trustd.trust.frep import Conduct
+from trustd.trust.frep import Conduct, Deed
+from trustd.trust.topics import Lasts, Topic
 
 Seconds = Annotated[float, Meta(ge=0, le=1e12)]
 
@@ -23,9 +25,13 @@ class Observation(Struct, frozen=True, gc=False):
     cost: Unit | None = None
     sensitivity: Unit = NEUTRAL
     private: bool = False
+    topic: str = ""
+    """Empty for the subject's kind."""
+    reason: str = ""
+    lasts: Lasts | None = None
 
 
-class Experience(Struct, frozen=True, gc=False):
+class Experience(Struct, frozen=True, gc=False, omit_defaults=True):
     """The confirmed side of the LVR: what this node has seen of a subject itself."""
 
     subject: str
@@ -35,6 +41,26 @@ class Experience(Struct, frozen=True, gc=False):
     """The body of its ticket, made from the observations that are not private, if there ever was one."""
     revision: int
     """Counts up across all subjects with each change, so that friends can ask what is new."""
+    topics: tuple[Topic, ...] = ()
+    shared_topics: tuple[Topic, ...] | None = None
+    """Those of the observations that are not private, where they differ. A ticket may hold only part."""
+    since: int = 0
+    """The revision at which it first had a ticket; 0 if that is `revision`."""
+
+
+class Mark(Struct, frozen=True, array_like=True, gc=False):
+    """One entry for or against a node, kept with the ticket that earned it so that it can be taken back."""
+
+    node: NodeId
+    topic: str | None
+    """None for FRep's counters, which know no topics."""
+    deed: Deed
+    amount: float
+    time: float
+    tally: float
+    """`Conduct.tally` just after it."""
+    complaint: bool = False
+    """The side that the ticket took."""
 
 
 class HeldTicket(Struct, frozen=True, gc=False):
@@ -49,6 +75,7 @@ class HeldTicket(Struct, frozen=True, gc=False):
     """Whether its author's credibility already reflects it."""
     origin: str | None = None
     """Set when it was published here for the overlay: the address block that it came from."""
+    marks: tuple[Mark, ...] = ()
 
 
 class Friend(Struct, frozen=True):
@@ -60,6 +87,10 @@ class Friend(Struct, frozen=True):
     name: str = ""
     cursor: int = 0
     """How far we have read its tickets."""
+    origin: str | None = None
+    """The address block that it was last seen in."""
+    hosts: tuple[str, ...] = ()
+    """Its latest addresses, which hearsay may not ban."""
 
 
 class Standing(Struct, frozen=True):
@@ -69,17 +100,34 @@ class Standing(Struct, frozen=True):
     guilt: Equivocation | None = None
     barred: bool = False
     """Removed from the TNL by hand, so merit does not bring it back."""
+    topics: dict[str, Conduct] = {}
+    """Its own tickets' record on each topic, with each disagreement at its weight."""
+    suspended: tuple[str, ...] = ()
+    """The topics on which it has no voice."""
+    pardoned: float = 0.0
 
 
-class Watched(Struct, frozen=True):
-    """The last answer about a subject, and the (time, score) of its latest changes."""
+class Watched(Struct, frozen=True, omit_defaults=True):
+    """A row of the index: a subject's verdict and bans. All but `history` can be rebuilt."""
 
     verdict: Verdict
     score: float
     confidence: float
     history: tuple[tuple[float, float], ...] = ()
-    ruled: bool = False
-    """The verdict is the operator's, and ends with its rule."""
+    """The (time, score) of its latest changes."""
+    bans: tuple[Ban, ...] = ()
+    known_good: bool = False
+    """An address that this node has dealt well with often enough to spare it from a ban on its range."""
+    review: float | None = None
+    """When its bans must be decided again."""
+    group: str | None = None
+    """Rows that are needed together: the banned addresses of one IPv6 /64, or all ranges."""
+    bare: bool = False
+    """It was asked about, and there is no evidence."""
+
+    @property
+    def enforced(self) -> bool:
+        return bool(self.bans) or self.known_good
 
 
 class Rule(Struct, frozen=True):
@@ -89,6 +137,8 @@ class Rule(Struct, frozen=True):
     reason: str
     created: float
     expires: float | None = None
+    lapsed: bool = False
+    """Its expiry has been announced. It is kept, since the clock may have been wrong."""
 
 
 class Token(Struct, frozen=True):

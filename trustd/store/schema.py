@@ -54,6 +54,24 @@ MIGRATIONS: Sequence[Migration] = (
             last_observation INTEGER NOT NULL, last_event INTEGER NOT NULL)""",
         "INSERT INTO counters VALUES (0, 0, 0, 0, 0)",
     ),
+    (
+        """CREATE TABLE verdicts (
+            id INTEGER PRIMARY KEY, subject TEXT NOT NULL UNIQUE, verdict TEXT NOT NULL, body BLOB NOT NULL,
+            enforced INTEGER NOT NULL DEFAULT 0, bare INTEGER NOT NULL DEFAULT 0, review REAL, grp TEXT)""",
+        "CREATE INDEX verdicts_enforced ON verdicts (subject) WHERE enforced",
+        "CREATE INDEX verdicts_bare ON verdicts (id) WHERE bare",
+        "CREATE INDEX verdicts_by_review ON verdicts (review, subject) WHERE review IS NOT NULL",
+        "CREATE INDEX verdicts_by_group ON verdicts (grp, subject) WHERE grp IS NOT NULL",
+        # A body of format 1 opens with the field `verdict`, whose value starts at the eleventh byte.
+        """INSERT INTO verdicts (subject, verdict, body)
+            SELECT key, CASE CAST(substr(body, 11, 1) AS TEXT)
+                WHEN 't' THEN 'trust' WHEN 'd' THEN 'distrust' ELSE 'unknown' END, body
+            FROM entries WHERE name = 'verdicts' ORDER BY id""",
+        "DELETE FROM entries WHERE name = 'verdicts'",
+        # The first release kept later releases' tickets about ranges under their name on the wire.
+        """UPDATE OR IGNORE votes SET subject = 'ip:' || substr(subject, 14)
+            WHERE subject GLOB 'trustd.range:*/*'""",
+    ),
 )
 
 _WRITER_PRAGMAS = (
@@ -114,7 +132,7 @@ def connect(path: Path, access: Literal["mode=ro", "mode=rw", "immutable=1"]) ->
     if access != "mode=rw" and path.stat().st_size == 0:
         raise damaged(path, "the file is empty")
     uri = f"{path.absolute().as_uri()}?{access}"
-    database = sqlite3.connect(uri, MAX_BUSY_WAIT, isolation_level=None, uri=True)
+    database = sqlite3.connect(uri, timeout=MAX_BUSY_WAIT, isolation_level=None, uri=True)
     try:
         database.execute("PRAGMA temp_store = MEMORY")
         database.execute(f"PRAGMA cache_size = -{_PAGE_CACHE_KIB}")

@@ -6,7 +6,7 @@ been seen, nothing more is written.
 """
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -21,12 +21,14 @@ from trustd.store.errors import DamagedError, StoreError
 from trustd.store.interface import Tables, Totals
 from trustd.store.lvr import LvrEntry
 from trustd.store.reader import Opening, Reader, Unwritten
-from trustd.store.rows import Event, Experience, HeldTicket, Observation
+from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
+from trustd.store.selection import Rows, Selection
 from trustd.store.tables import Table
 from trustd.store.threads import DatabaseThread, Result, to_its_end, write_whole
 from trustd.store.writer import Writer
 
 MAX_BACKLOG_BYTES = 16 * 1024 * 1024
+MAX_UNWRITTEN_ROWS = 8192
 FLUSH_BYTES = 1024 * 1024
 FLUSH_DELAY = 0.5
 RETRY_DELAY = 2.0
@@ -47,6 +49,7 @@ class SqliteStore:
         self.tables = Tables(**self._tables)
         self.revision = found.revision
         self.last_event = found.last_event
+        self.on_loss: Callable[[str], None] = lambda _: None
         self._cache = LvrCache(found.subjects, partial(reading.run, reader.record), self._unwritten_about)
         self._waiting = Backlog()
         self._flushing = Backlog()
@@ -100,8 +103,8 @@ class SqliteStore:
             self._confirm(partial(self._writer.record, tuple(observations), experiences), experiences)
         )
 
-    async def forget(self, experience: Experience) -> None:
-        await write_whole(self._confirm(partial(self._writer.forget, experience), [experience]))
+    async def forget(self, experience: Experience, instead: Sequence[Observation] = ()) -> None:
+        await write_whole(self._confirm(partial(self._writer.forget, experience, instead), [experience]))
 
     async def observations_of(self, subject: str) -> list[Observation]:
         return await self._reading.run(self._reader.observations_of, subject)
@@ -109,8 +112,8 @@ class SqliteStore:
     async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
         return await self._reading.run(self._reader.observations, after, limit)
 
-    async def experiences(self, after: int, limit: int) -> list[Experience]:
-        return await self._reading.run(self._reader.experiences, after, limit)
+    async def experiences(self, after: int, limit: int, forgotten: bool = False) -> list[Experience]:
+        return await self._reading.run(self._reader.experiences, after, limit, forgotten)
 
     def hold(self, held: HeldTicket) -> None:
         self._change_ticket(held.ticket.subject, held.ticket.author, held)
@@ -124,6 +127,32 @@ class SqliteStore:
 
     async def tickets(self, after: Place, limit: int) -> list[HeldTicket]:
         return await self._reading.run(self._reader.tickets, after, limit, self._unwritten())
+
+    async def addresses(self, after: str, authors: Set[NodeId]) -> tuple[list[str], str | None]:
+        return await self._reading.run(self._reader.addresses, after, frozenset(authors), self._unwritten())
+
+    async def watch(self, rows: Mapping[str, Watched]) -> None:
+        if len(self._waiting.watched) >= MAX_UNWRITTEN_ROWS:
+            await self.sync()
+        if rows:
+            self._waiting.watch(rows)
+            self._flush_soon()
+
+    async def watched(self, subjects: Sequence[str]) -> dict[str, Watched]:
+        waiting, flushing = self._waiting.watched, self._flushing.watched
+        unwritten = {each: row for each in subjects if (row := waiting.get(each) or flushing.get(each))}
+        stored = [each for each in subjects if each not in unwritten]
+        return unwritten | (await self._reading.run(self._reader.watched, stored) if stored else {})
+
+    async def select_watched(self, selection: Selection) -> Rows:
+        unwritten = Backlog()
+        for backlog in (self._flushing, self._waiting):
+            unwritten.watch(backlog.watched)
+        return await self._reading.run(self._reader.select_watched, selection, unwritten.watched)
+
+    async def count_verdicts(self) -> dict[str, int]:
+        """Of the rows on disk."""
+        return await self._reading.run(self._reader.count_verdicts)
 
     def log(self, event: Event) -> None:
         self._waiting.events.append((event.id, event.subject, EVENT.encode(event)))
@@ -155,7 +184,8 @@ class SqliteStore:
 
     def _shed(self) -> None:
         while self._waiting.ticket_bytes > MAX_BACKLOG_BYTES:
-            self._cache.invalidate(self._waiting.shed_oldest())
+            self._cache.invalidate(subject := self._waiting.shed_oldest())
+            self.on_loss(subject)
 
     def _flush_soon(self) -> None:
         self._changed = True
@@ -205,6 +235,7 @@ class SqliteStore:
             for subject, author in evicted:
                 if author not in self._waiting.tickets.get(subject, ()):
                     self._cache.set_ticket(subject, author, None)
+                    self.on_loss(subject)
 
     def _keep_for_later(self, table_names: Sequence[str]) -> None:
         for name in table_names:

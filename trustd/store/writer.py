@@ -2,7 +2,7 @@
 
 import math
 import sqlite3
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -12,8 +12,9 @@ from trustd.store.backlog import Backlog, EventRow, Place
 from trustd.store.batches import TICKETS_AT, add_up, change
 from trustd.store.codec import EXPERIENCE, OBSERVATION, encode, encode_notes
 from trustd.store.interface import MAX_EVENTS
-from trustd.store.rows import Experience, HeldTicket, Observation
+from trustd.store.rows import Experience, HeldTicket, Observation, Watched
 from trustd.store.schema import APPLICATION_ID, open_for_writing, transaction
+from trustd.store.selection import MAX_BARE_ROWS
 from trustd.store.tables import TableChanges
 
 MAX_EVICTED_AT_ONCE = 20_000
@@ -30,6 +31,9 @@ _UPSERT_ENTRIES = """INSERT INTO entries (name, key, body) VALUES {}
     ON CONFLICT (name, key) DO UPDATE SET body = excluded.body"""
 _DELETE_ENTRIES = """DELETE FROM entries WHERE id IN (
     SELECT id FROM (VALUES {}) CROSS JOIN entries ON name = column1 AND key = column2)"""
+_REPLACE_WATCHED = "REPLACE INTO verdicts (subject, verdict, body, enforced, bare, review, grp) VALUES {}"
+_DELETE_OLDEST_BARE = """DELETE FROM verdicts WHERE id IN (
+    SELECT id FROM verdicts WHERE bare ORDER BY id DESC LIMIT -1 OFFSET ?)"""
 
 
 class Writer:
@@ -45,19 +49,15 @@ class Writer:
 
     def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
         with self._transaction():
-            last = self._counter("last_observation")
-            rows = [
-                (position, each.subject, each.time, OBSERVATION.encode(each))
-                for position, each in enumerate(observations, last + 1)
-            ]
-            change(self._database, "INSERT INTO observations VALUES {}", rows)
-            self._count(observations=len(rows), last_observation=len(rows), subjects=self._put(experiences))
+            self._record(observations, experiences)
 
-    def forget(self, experience: Experience) -> None:
+    def forget(self, experience: Experience, instead: Sequence[Observation]) -> None:
         with self._transaction():
             erased = self._database.execute(_ERASE_OBSERVATIONS, [experience.subject])
-            self._count(observations=-erased.rowcount, subjects=self._put([experience]))
-        self._empty_log()
+            self._count(observations=-erased.rowcount)
+            self._record(instead, [experience])
+        if not instead:
+            self._empty_log()
 
     def flush(self, backlog: Backlog, tables: Sequence[TableChanges], friends: Set[NodeId]) -> list[Place]:
         """Returns the tickets that had to make room."""
@@ -70,6 +70,7 @@ class Writer:
             for changes in tables:
                 self._change_table(changes)
             self._append(list(backlog.events))
+            self._watch(backlog.watched)
             self._change_tickets(backlog.by_place())
             return self._make_room()
 
@@ -97,6 +98,24 @@ class Writer:
         if any(added.values()):
             assignments = ", ".join(f"{name} = {name} + :{name}" for name in added)
             self._database.execute(f"UPDATE counters SET {assignments}", added)
+
+    def _record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
+        last = self._counter("last_observation")
+        rows = [
+            (position, each.subject, each.time, OBSERVATION.encode(each))
+            for position, each in enumerate(observations, last + 1)
+        ]
+        change(self._database, "INSERT INTO observations VALUES {}", rows)
+        self._count(observations=len(rows), last_observation=len(rows), subjects=self._put(experiences))
+
+    def _watch(self, watched: Mapping[str, Watched]) -> None:
+        rows = [
+            (subject, row.verdict, encode(row), row.enforced, row.bare, row.review, row.group)
+            for subject, row in watched.items()
+        ]
+        change(self._database, _REPLACE_WATCHED, rows)
+        if any(row.bare for row in watched.values()):
+            self._database.execute(_DELETE_OLDEST_BARE, [MAX_BARE_ROWS])
 
     def _put(self, experiences: Sequence[Experience]) -> int:
         """Returns by how much the number of subjects with observations grew."""

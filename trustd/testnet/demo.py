@@ -14,7 +14,10 @@ from trustd.testnet.processes.plans import HONEST, SYBIL, Plan
 from trustd.trust.evidence import NEUTRAL
 
 GOOD, BAD = "service:solid-mirror", "service:shady-mirror"
-LATER = {"service:backup": 0.9, "service:cheap-vpn": 0.1, "service:maps": 0.9, "service:free-relay": 0.1}
+LATER = {
+    **dict.fromkeys(("service:backup", "service:maps", "service:mail"), 0.9),
+    **dict.fromkeys(("service:cheap-vpn", "service:free-relay", "service:fast-proxy"), 0.1),
+}
 """The services that the newcomer goes on to try, with their true quality."""
 HONEST_NODES = ("ash", "birch", "cedar", "elm", "oak")
 LIARS = ("nettle", "thistle")
@@ -75,10 +78,10 @@ class Demo:
         return self._launcher.client(NEWCOMER).call(endpoints.TNL).entries
 
     def punishments(self) -> list[Event]:
-        events = self._launcher.client(NEWCOMER).call(
-            endpoints.EVENTS, requests.EventPage(0, requests.MAX_PAGE)
-        )
-        return [event for event in events.events if event.kind == "punished"]
+        client = self._launcher.client(NEWCOMER)
+        client.call(endpoints.BANS)  # A suspension is announced once the bans have caught up.
+        events = client.call(endpoints.EVENTS, requests.EventPage(0, requests.MAX_PAGE))
+        return [event for event in events.events if event.kind in ("punished", "suspended")]
 
     def names(self) -> dict[str, str]:
         """Each node's name by its ID, for the reader. The newcomer knows only its friends' names."""

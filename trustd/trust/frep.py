@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from trustd.trust.evidence import (
     DAY,
@@ -31,6 +32,7 @@ FULL_HISTORY = 2.5
 SIMILARITY_SHRINKAGE = 2.0
 # Two values on either side of neutral but closer than this differ in taste, not in fact.
 MIN_CONTRADICTION = 0.25
+_ROUNDING = 1e-6
 
 Deed = Literal["true_authored", "true_relayed", "false_relayed", "false_authored"]
 
@@ -43,6 +45,8 @@ class Conduct(Struct, frozen=True, gc=False):
     false_relayed: float = 0.0  # FR
     false_authored: float = 0.0  # MR
     time: float = 0.0
+    tally: float = 0.0
+    """All the votes that it ever authored, unfaded."""
 
     @property
     def service_points(self) -> float:
@@ -74,7 +78,15 @@ class Conduct(Struct, frozen=True, gc=False):
             old.false_relayed * relayed + amount * (deed == "false_relayed"),
             old.false_authored * authored + amount * (deed == "false_authored"),
             now,
+            old.tally + amount * deed.endswith("authored"),
         )
+
+    def without(self, deed: Deed, amount: float, time: float, tally: float, now: float) -> "Conduct":
+        """Take back what is left of a vote, given its time and the tally just after it."""
+        old = self.faded(now)
+        left = amount * 0.5 ** (max(0.0, now - time) / HALF_LIFE) * KEPT_PER_VOTE ** max(0, old.tally - tally)
+        rest = getattr(old, deed) - left
+        return replace(old, **{deed: rest if rest > _ROUNDING else 0.0})
 
     def _scaled(self, kept: float, now: float) -> "Conduct":
         return Conduct(
@@ -83,6 +95,7 @@ class Conduct(Struct, frozen=True, gc=False):
             self.false_relayed * kept,
             self.false_authored * kept,
             now,
+            self.tally,
         )
 
 

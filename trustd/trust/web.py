@@ -70,10 +70,11 @@ class Web:
         return Voice(share, path[0][0] if path else node, len(path) + 1, path)
 
 
-def trace(me: str, vouches_of: Callable[[str], Vouches | None]) -> Web:
+def trace(me: str, vouches_of: Callable[[str], Vouches | None], least: float = 0.0) -> Web:
     """Follow vouches from `me`, strongest first. `vouches_of` gives None for a list that is not held.
 
-    A vouch passes on its weight over the square root of the length of its list.
+    A vouch passes on its weight over the square root of the length of its list. Shares below `least`
+    are not followed.
     """
     own = vouches_of(me) or {}
     unit = -1 / sqrt(len(own) or 1)
@@ -91,6 +92,8 @@ def trace(me: str, vouches_of: Callable[[str], Vouches | None]) -> Web:
                     heappush(offers, (weakness, friend, voucher))
             continue
         weakness, node, voucher = offer = heappop(offers)
+        if -weakness < least:
+            break
         if node in seen or hops[voucher] + 1 >= MAX_PATH:
             continue
         seen.add(node)

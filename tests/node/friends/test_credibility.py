@@ -32,8 +32,8 @@ async def vote_and_test(sim, asker, witness, subjects, said, truth=1):
 
 
 @simulated
-async def test_one_slip_is_forgiven_two_lies_are_not_and_recovery_is_slower_than_the_fall(sim):
-    asker, witness = await chain(sim, 2)
+async def test_under_frep_one_slip_is_forgiven_two_lies_are_not_and_recovery_is_slower_than_the_fall(sim):
+    asker, witness = await chain(sim, 2, model="frep")
     await vote_and_test(sim, asker, witness, SUBJECTS[:1], said=0)
     assert not asker.credibility.refuses(witness.id)
     await vote_and_test(sim, asker, witness, SUBJECTS[1:2], said=0)
@@ -68,7 +68,7 @@ async def test_a_node_enters_by_merit_drops_out_by_misconduct_and_stays_out_if_r
 
 @simulated
 async def test_feedback_walks_back_along_the_path_and_gets_the_liar_caught_there(sim):
-    asker, far, near = await chain(sim, 3)
+    asker, far, near = await chain(sim, 3, model="frep")
     await sim.sleep(60)
     liar = sim.add(attacker("liar", truths=dict.fromkeys(SUBJECTS, 1.0), publishes=False), min_links=0)
     await sim.befriend(near, liar)
@@ -89,7 +89,7 @@ async def disputed_vote(sim):
     await sim.observe(relay, "service:x", 1)
     (delivery,) = await accuser.queries.ask([relay.id], ["service:x"])
     await accuser.observations.add([Observation("service:x", 0.0, sim.now())])
-    observed = accuser.observations.ticket((await accuser.context.store.read("service:x")).confirmed)
+    observed = accuser.disclosure.signed((await accuser.context.store.read("service:x")).confirmed)
     return accuser, relay, Feedback(delivery.tickets[0].signed, delivery.proof, observed.signed, 3)
 
 

@@ -27,11 +27,15 @@ def questions_to(sim, target):
 @pytest.mark.parametrize("model", ["default", "frep"])
 def test_eager_liars_are_caught_before_they_outvote_a_lone_witness(model):
     async def scenario(sim):
-        asker, witness, liars = await experienced(sim), sim.add(), sim.add_many(3, make_node=liar)
+        asker, witness, liars = (
+            await experienced(sim, model=model),
+            sim.add(),
+            sim.add_many(3, make_node=liar),
+        )
         await sim.observe(witness, RARE, 1.0)
         await sim.befriend(asker, witness, *liars)
         assert (await sim.ask(asker, RARE, model)).verdict == "trust"
-        assert asker.tnl.active() == [witness.id]
+        assert [node for node in asker.context.tables.tnl if asker.credibility.of(node) > 0.3] == [witness.id]
 
     simulate(scenario)
 

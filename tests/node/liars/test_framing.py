@@ -86,7 +86,7 @@ async def test_false_votes_that_came_through_a_relay_get_neither_end_refused(sim
     for number in range(40):
         subject = f"service:{number}"
         await sim.observe(author, subject, 0)
-        ticket = author.observations.ticket((await author.context.store.read(subject)).confirmed)
+        ticket = author.disclosure.signed((await author.context.store.read(subject)).confirmed)
         await asker.held_tickets.keep([ticket], relay.id)
         await sim.observe(asker, subject, 1)
     for victim in (author, relay):

@@ -121,7 +121,7 @@ async def test_a_holder_takes_only_the_senders_own_tickets_and_an_edge_node_none
     author, thief, holder = sim.add_many(3, min_links=0)
     await sim.observe(author, "service:x", 0)
     request = Publish(
-        (author.observations.ticket((await author.context.store.read("service:x")).confirmed).signed,)
+        (author.disclosure.signed((await author.context.store.read("service:x")).confirmed).signed,)
     )
     assert isinstance(await holder.handle(thief.id, request), Refusal)
     assert isinstance(await sim.add(profile="edge").handle(author.id, request), Refusal)

@@ -82,7 +82,7 @@ async def test_a_batch_travels_as_one_query_and_only_what_is_open_goes_on(sim):
 async def test_tickets_count_only_under_a_proof_that_fits(sim, fault):
     asker, relay, other = sim.add_many(3)
     await sim.observe(relay, "service:x", 1)
-    ticket = relay.observations.ticket((await relay.context.store.read("service:x")).confirmed)
+    ticket = relay.disclosure.signed((await relay.context.store.read("service:x")).confirmed)
     query = bytes(16)
     proof = (other if fault == "another signer" else relay).context.notary.prove(
         other.id if fault == "another asker" else asker.id,
@@ -100,7 +100,7 @@ async def test_tickets_count_only_under_a_proof_that_fits(sim, fault):
 async def test_a_newer_ticket_replaces_an_older_and_never_the_reverse(sim):
     asker, witness = await chain(sim, 2)
     await sim.observe(witness, "service:x", 1)
-    old = witness.observations.ticket((await witness.context.store.read("service:x")).confirmed)
+    old = witness.disclosure.signed((await witness.context.store.read("service:x")).confirmed)
     await sim.ask(asker, "service:x", "frep", "tnl")
     await sim.observe(witness, "service:x", 0)
     await sim.ask(asker, "service:x", "frep", "tnl")

@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trustd.node.evidence.rules import canonical_target
-from trustd.node.verdicts.blocklist import blocked_ranges
-from trustd.store.rows import Rule, Watched
+from trustd.node.verdicts.blocklist import Ground, Ruling, blocked_ranges
 
 HOSTS = st.integers(0, 63)
 RANGES = st.builds(
@@ -13,23 +12,16 @@ RANGES = st.builds(
 )
 
 
-@given(
-    st.dictionaries(RANGES, st.sampled_from(["allow", "block"]), max_size=8),
-    st.dictionaries(HOSTS, st.floats(0, 1)),
-)
-def test_an_address_is_listed_just_when_its_narrowest_rule_or_else_its_verdict_says_so(rules, distrusted):
-    verdicts = {
-        f"ip:10.0.0.{host}": Watched("distrust", 0.1, confidence) for host, confidence in distrusted.items()
-    }
+@given(st.dictionaries(st.tuples(RANGES, st.sampled_from(Ground)), st.booleans(), max_size=12))
+def test_an_address_is_listed_just_when_its_firmest_and_then_narrowest_ruling_says_so(rulings):
     ranges = blocked_ranges(
-        [(target, Rule(action, "", 0)) for target, action in rules.items()], verdicts, 0.5
+        [Ruling(subject, ground, blocks) for (subject, ground), blocks in rulings.items()]
     )
     for host in range(65):
         address = ip_address(f"10.0.0.{host}")
-        holding = [target for target in rules if address in ip_network(target[3:])]
-        narrowest = max(holding, key=lambda target: ip_network(target[3:]).prefixlen, default=None)
-        expected = rules[narrowest] == "block" if narrowest else distrusted.get(host, 0) >= 0.5
-        assert sum(each.first <= address <= each.last for each in ranges) == expected
+        holding = [each for each in rulings if address in ip_network(each[0][3:])]
+        first = min(holding, key=lambda each: (each[1], -ip_network(each[0][3:]).prefixlen), default=None)
+        assert sum(each.first <= address <= each.last for each in ranges) == rulings.get(first, False)
 
 
 def test_spellings_of_a_range_are_one_target():

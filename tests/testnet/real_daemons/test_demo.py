@@ -14,6 +14,6 @@ def test_the_demo_shows_what_it_says_and_cleans_up(tmp_path):
     assert "service:solid-mirror: trust" in before and "service:shady-mirror: distrust" in before
     assert re.search(r"service:solid-mirror +19 +distrust \(0\.\d\d\) +trust ", swarm), swarm
     assert re.search(r"service:shady-mirror +19 +trust \(0\.\d\d\) +distrust ", swarm), swarm
-    assert "punished nettle" in caught
+    assert "nettle suspended: " in caught
     assert re.findall(r"(?m)^(\w+) .* suspended$", caught) == ["nettle"]
     assert not list(tmp_path.iterdir())

@@ -8,13 +8,13 @@ EARLY = {f"service:early-{number}": 1.0 for number in range(6)}
 LATE = {f"service:late-{number}": float(number % 2) for number in range(6)}
 
 
-def test_a_friend_added_by_hand_is_suspended_for_lying_and_not_deleted(tmp_path):
+def test_under_frep_a_friend_added_by_hand_is_refused_for_lying_and_not_deleted(tmp_path):
     plans = [
         Plan("judge", friends={"honest": 1.0, "liar": 1.0}),
         Plan("honest", outcomes=seen(LATE)),
         Plan("liar", "liar", outcomes=seen(LATE)),
     ]
-    with running(tmp_path, plans) as net:
+    with running(tmp_path, plans, model="frep") as net:
         liar, honest = net.id("liar"), net.id("honest")
         assert not net.tnl("judge")[liar].suspended
         *tried, untried = LATE

@@ -33,7 +33,7 @@ def ending(reports, names, refused, authored):
 
 async def simulated(sim):
     nodes = {
-        plan.name: sim.add(Node if plan.role == "honest" else partial(make_attacker, plan.role))
+        plan.name: sim.add(Node if plan.role == "honest" else partial(make_attacker, plan.role), model="frep")
         for plan in PLANS
     }
     for plan in PLANS:
@@ -58,7 +58,7 @@ async def simulated(sim):
 
 @pytest.fixture(scope="module")
 def on_real_processes(tmp_path_factory):
-    with running(tmp_path_factory.mktemp("alike"), PLANS, upkeep_interval=600) as net:
+    with running(tmp_path_factory.mktemp("alike"), PLANS, upkeep_interval=600, model="frep") as net:
         reports = [net.ask("judge", subject, model="frep", via="tnl") for subject in TRUTHS]
         for subject in TRIED:
             net.observe("judge", {subject: TRUTHS[subject]})

@@ -2,11 +2,14 @@
 
 import asyncio
 
+from msgspec.structs import replace
+
 from trustd.api.handlers import Handlers
 from trustd.api.runtime import Runtime
 from trustd.client import endpoints, replies, requests
+from trustd.node.context import Context
 from trustd.protocol.errors import InvalidInputError
-from trustd.protocol.subjects import canonical
+from trustd.protocol.subjects import canonical, canonical_topic, kind_of, plain_text
 from trustd.store.rows import Observation
 from trustd.trust.cfmbrf import result_of_interaction
 from trustd.trust.evidence import NEUTRAL
@@ -21,7 +24,7 @@ async def observe(runtime: Runtime, request: requests.Outcome | list[requests.Ou
     now, observations = context.now(), []
     for number, outcome in enumerate(request if isinstance(request, list) else [request], 1):
         try:
-            observations.append(_observation(outcome, now, context.settings.expected_duration))
+            observations.append(_observation(outcome, now, context))
         except InvalidInputError as error:
             where = f"observation {number}: " if isinstance(request, list) else ""
             raise InvalidInputError(f"{where}{error}") from None
@@ -32,13 +35,20 @@ async def observe(runtime: Runtime, request: requests.Outcome | list[requests.Ou
     return replies.Stored(len(observations))
 
 
-def _observation(outcome: requests.Outcome, now: float, usual_duration: float) -> Observation:
+def _observation(outcome: requests.Outcome, now: float, context: Context) -> Observation:
     if outcome.time is not None and outcome.time > now + MAX_SECONDS_AHEAD:
         raise InvalidInputError("`time` is in the future; it is in Unix seconds")
-    time = now if outcome.time is None else min(now, outcome.time)
-    subject, value = canonical(outcome.subject), _value(outcome, usual_duration)
     return Observation(
-        subject, value, time, outcome.duration, outcome.cost, outcome.sensitivity, outcome.private
+        canonical(outcome.subject),
+        _value(outcome, context.settings.expected_duration),
+        now if outcome.time is None else min(now, context.clock.from_system(outcome.time)),
+        outcome.duration,
+        outcome.cost,
+        outcome.sensitivity,
+        outcome.private,
+        "" if outcome.topic is None else canonical_topic(outcome.topic),
+        outcome.reason and plain_text(outcome.reason),
+        outcome.lasts,
     )
 
 
@@ -62,7 +72,8 @@ async def forget(runtime: Runtime, request: requests.AboutSubject) -> replies.Re
 async def observations(runtime: Runtime, request: requests.Page) -> replies.Observations:
     page = await runtime.store.observations(request.after, request.limit)
     return replies.Observations(
-        [each for _, each in page], page[-1][0] if len(page) == request.limit else None
+        [replace(each, topic=each.topic or kind_of(each.subject)) for _, each in page],
+        page[-1][0] if len(page) == request.limit else None,
     )
 
 

@@ -43,6 +43,12 @@ async def status(runtime: Runtime, _: requests.Nothing) -> replies.Status:
         cluster=node.clusters.name,
         storage_trouble=runtime.store.trouble,
         net=runtime.peering.status(),
+        dry_run=context.settings.dry_run,
+        suspended=[
+            replies.Suspension(each, friend.name, topics)
+            for each, friend in context.tables.tnl.items()
+            if (topics := node.credibility.suspensions(each))
+        ],
     )
 
 
@@ -78,10 +84,9 @@ async def rules(runtime: Runtime, _: requests.Nothing) -> replies.Rules:
 
 async def add_rule(runtime: Runtime, request: requests.Decide) -> replies.Rule:
     now = runtime.node.context.now()
-    target = await runtime.node.rules.put(request.target, request.action, request.reason, request.expires)
-    if "/" not in target or not target.startswith("ip:"):
-        runtime.node.watch.follow(target)
-    return replies.Rule(target, request.action, request.reason, now, request.expires)
+    expires = request.expires and runtime.node.context.clock.from_system(request.expires)
+    target = await runtime.node.rules.put(request.target, request.action, request.reason, expires)
+    return replies.Rule(target, request.action, request.reason, now, expires)
 
 
 async def remove_rule(runtime: Runtime, request: requests.AboutTarget) -> replies.Removed:

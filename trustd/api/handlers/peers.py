@@ -18,6 +18,9 @@ _ABOUT_CONDUCT = (
     "challenge-",
     "punished",
     "reinstated",
+    "suspended",
+    "unsuspended",
+    "pardoned",
     "forgery",
     "equivocation",
     "false-feedback",
@@ -76,6 +79,15 @@ async def remove_friend(runtime: Runtime, request: requests.AboutNode) -> replie
     if not await runtime.node.tnl.remove(friend):
         raise ProblemError(404, f"{friend} is not in the TNL")
     return replies.Removed(1)
+
+
+async def pardon(runtime: Runtime, request: requests.Pardon) -> replies.Suspension:
+    node = parse_node_id(request.node)
+    if node not in runtime.store.tables.standings and node not in runtime.store.tables.tnl:
+        raise ProblemError(404, f"nothing is held against {node}")
+    topics = runtime.node.credibility.pardon(node)
+    await runtime.store.sync()
+    return replies.Suspension(node, _name(runtime.node, node), topics)
 
 
 async def web(runtime: Runtime, _: requests.Nothing) -> replies.Web:
@@ -147,8 +159,9 @@ def _entry(node: Node, peer: str) -> replies.TnlEntry:
         friend.weight,
         node.tnl.weight(peer),
         credibility.of(peer),
-        credibility.refuses(peer),
+        credibility.refuses(peer) or bool(credibility.suspensions(peer)),
         friend.added,
+        credibility.suspensions(peer),
     )
 
 
@@ -158,6 +171,7 @@ HANDLERS: Handlers = {
     endpoints.TNL: tnl,
     endpoints.TNL_ADD: add_friend,
     endpoints.TNL_REMOVE: remove_friend,
+    endpoints.PARDON: pardon,
     endpoints.WEB: web,
     endpoints.RINGS: rings,
     endpoints.SCAN_RINGS: scan_rings,

@@ -1,6 +1,6 @@
 """Routes that ask."""
 
-from itertools import islice
+from msgspec.structs import replace
 
 from trustd.api import blocklist_formats
 from trustd.api.handlers import Handlers
@@ -9,13 +9,26 @@ from trustd.api.runtime import Runtime
 from trustd.client import endpoints, replies, requests
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.reports import Question
-from trustd.protocol.subjects import canonical
+from trustd.protocol.subjects import canonical, canonical_topic
+from trustd.store.selection import Selection
 from trustd.trust.evidence import Stakes
 
 
 def question(subject: str, manner: requests.Manner) -> Question:
     stakes = Stakes(manner.cost, manner.criticality, manner.urgency)
-    return Question(canonical(subject), manner.model, manner.via, manner.screen, stakes, manner.cluster)
+    return Question(
+        canonical(subject),
+        manner.model,
+        manner.via,
+        manner.screen,
+        stakes,
+        manner.cluster,
+        _topics(manner.topic),
+    )
+
+
+def _topics(listed: str | None) -> frozenset[str] | None:
+    return None if listed is None else frozenset(map(canonical_topic, listed.split(",")))
 
 
 async def ask_many(runtime: Runtime, request: requests.AskMany) -> replies.Reports:
@@ -38,42 +51,50 @@ async def rank(runtime: Runtime, request: requests.AskMany) -> replies.Ranking:
 
 
 async def gate(runtime: Runtime, request: requests.Gate) -> str:
-    """As for the blocklist, a verdict of little confidence is unknown: a stranger shuts no door."""
+    """Refuses what is blocked. A caller that names a paper's model has that model's verdict refuse too."""
     if request.subject is None:
         raise InvalidInputError("name the subject in `subject`, or in the header X-Trustd-Subject")
-    report = await runtime.node.ask(question(request.subject, request))
-    needed = (
-        runtime.node.context.settings.block_confidence
-        if request.min_confidence is None
-        else request.min_confidence
-    )
-    verdict = report.verdict if report.confidence >= needed else "unknown"
-    if verdict == "distrust" or (verdict == "unknown" and request.unknown == "deny"):
+    settings, needed = runtime.node.context.settings, request.min_confidence
+    report = await runtime.node.ask(replace(question(request.subject, request), min_confidence=needed))
+    if report.blocked:
+        raise ProblemError(403, f"{report.subject} is blocked")
+    sure = report.confidence >= (settings.block_confidence if needed is None else needed)
+    verdict = report.verdict if sure else "unknown"
+    by_paper = request.model not in (None, "default") and not settings.dry_run
+    if (verdict != "trust" and request.unknown == "deny") or (verdict == "distrust" and by_paper):
         raise ProblemError(403, f"the verdict on {report.subject} is {verdict}")
     return ""
 
 
 async def blocklist(runtime: Runtime, request: requests.BlocklistFormat) -> str:
-    ranges = await runtime.node.blocklist(request.min_confidence)
+    ranges = await runtime.node.blocklist(request.min_confidence, _topics(request.topic))
     text: str = await runtime.node.context.offload(lambda: blocklist_formats.render(ranges, request.format))
     return text
 
 
-async def verdicts(runtime: Runtime, request: requests.VerdictFilter) -> replies.Verdicts:
-    await runtime.node.watch.settle()
-    latest = (
-        replies.LastVerdict(subject, each.verdict, each.score, each.confidence)
-        for subject, each in reversed(list(runtime.store.tables.verdicts.items()))
-        if request.verdict in (None, each.verdict)
+async def bans(runtime: Runtime, request: requests.BanPage) -> replies.Bans:
+    node, manner = runtime.node, Question("", topics=_topics(request.topic))
+    await node.index.settle()
+    page = await runtime.store.select_watched(
+        Selection("subject", request.limit, request.after, enforced=True)
     )
-    return replies.Verdicts(list(islice(latest, request.limit)))
+    after = page[-1][0] if len(page) == request.limit else None
+    return replies.Bans(node.bans.listed(manner, page), after, node.context.settings.dry_run)
+
+
+async def verdicts(runtime: Runtime, request: requests.VerdictFilter) -> replies.Verdicts:
+    await runtime.node.index.settle(verdicts=True)
+    latest = await runtime.store.select_watched(Selection("latest", request.limit, verdict=request.verdict))
+    return replies.Verdicts(
+        [replies.LastVerdict(subject, row.verdict, row.score, row.confidence) for subject, row in latest]
+    )
 
 
 async def history(runtime: Runtime, request: requests.AboutSubject) -> replies.History:
     subject = canonical(request.subject)
-    await runtime.node.watch.settle()
-    watched = runtime.store.tables.verdicts.get(subject)
-    return replies.History(subject, [replies.Point(*point) for point in watched.history] if watched else [])
+    await runtime.node.index.settle(verdicts=True)
+    row = (await runtime.store.watched([subject])).get(subject)
+    return replies.History(subject, [replies.Point(*point) for point in row.history] if row else [])
 
 
 HANDLERS: Handlers = {
@@ -81,6 +102,7 @@ HANDLERS: Handlers = {
     endpoints.RANK: rank,
     endpoints.AUTH: gate,
     endpoints.BLOCKLIST: blocklist,
+    endpoints.BANS: bans,
     endpoints.VERDICTS: verdicts,
     endpoints.HISTORY: history,
 }

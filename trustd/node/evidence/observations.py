@@ -8,37 +8,32 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Sequence
 
-from trustd.crypto.identity import NodeId
+from msgspec.structs import replace
+
 from trustd.net.tasks import Tasks
+from trustd.node.changes import ObservationsChanged
+from trustd.node.clock import Misdated
 from trustd.node.context import BusyError, Context
-from trustd.node.friends.tnl import Tnl
-from trustd.protocol.lru import Lru
-from trustd.protocol.notary import decode_body, encode_body, read_ticket
-from trustd.protocol.records import Ticket, TicketBody, next_sequence
+from trustd.node.evidence.dealings import Dealings, own_and_shared
+from trustd.node.sharing.disclosure import Disclosure, ticket_body_of
+from trustd.protocol.records import TicketBody, next_sequence
+from trustd.protocol.subjects import on_wire
+from trustd.protocol.ticket_topics import encode_with_topics
 from trustd.store.rows import Experience, Observation
-from trustd.trust.evidence import Summary
-from trustd.trust.summary import extend
 
 MAX_WAITING_WRITES = 4096
-MAX_SIGNED = 1024
 _STEPS_BETWEEN_YIELDS = 500
-
-
-def ticket_body_of(experience: Experience | None) -> TicketBody | None:
-    if experience is None or experience.statement is None:
-        return None
-    return decode_body(TicketBody, experience.statement)
+_JUST_NOW = 60.0
 
 
 class Observations:
-    def __init__(self, context: Context, tnl: Tnl) -> None:
+    def __init__(self, context: Context, disclosure: Disclosure) -> None:
         self._context = context
         self._store = context.store
-        self._tnl = tnl
+        self._disclosure = disclosure
         self._lock = asyncio.Lock()
         self._waiting: list[tuple[Sequence[Observation], asyncio.Future[None]]] = []
         self._writers = Tasks(MAX_WAITING_WRITES)
-        self._signed: Lru[bytes, Ticket] = Lru(MAX_SIGNED)
 
     async def add(self, observations: Sequence[Observation]) -> None:
         """Return once all are synced to disk, or raise with none of them stored."""
@@ -57,10 +52,12 @@ class Observations:
             known = (await self._store.read(subject)).confirmed
             if known is None or known.summary is None:
                 return 0
-            said = ticket_body_of(known)
-            withdrawal = None if said is None else self._ticket_body(subject, None, said)
-            await self._store.forget(Experience(subject, None, withdrawal, self._store.revision + 1))
-        self._context.changes.subject(subject)
+            anybody, everybody = self._disclosure.withdrawal_audience(known)
+            forgotten = Experience(subject, None, None, self._store.revision + 1)
+            if known.statement is not None and anybody:
+                forgotten = self._with_ticket(forgotten, Dealings(), known, everybody)
+            await self._store.forget(forgotten)
+        self._context.changes.publish(ObservationsChanged(subject))
         return known.summary.count
 
     async def reissue(self, subjects: Sequence[str]) -> None:
@@ -69,29 +66,28 @@ class Observations:
             renewed: list[Experience] = []
             for subject in subjects:
                 known = (await self._store.read(subject)).confirmed
-                if known is not None and (said := ticket_body_of(known)) is not None:
-                    statement = self._ticket_body(subject, said.summary, said)
-                    revision = self._store.revision + len(renewed) + 1
-                    renewed.append(Experience(subject, known.summary, statement, revision))
+                if known is not None and (shared := own_and_shared(known)[1]).summary is not None:
+                    latest = replace(known, revision=self._store.revision + len(renewed) + 1)
+                    renewed.append(self._with_ticket(latest, shared, known, self._disclosure.is_public))
             await self._store.record((), renewed)
 
-    def ticket(self, experience: Experience | None) -> Ticket | None:
-        """Signed when first needed. Ed25519 is deterministic, so it is the same ticket every time."""
-        if experience is None or experience.statement is None:
-            return None
-        ticket = self._signed.recall(experience.statement)
-        if ticket is None:
-            ticket = read_ticket(self._context.notary.sign_bytes(TicketBody.KIND, experience.statement))
-            self._signed.put(experience.statement, ticket)
-        return ticket
-
-    def ticket_for(self, peer: NodeId, experience: Experience | None) -> Ticket | None:
-        return self.ticket(experience) if experience is not None and self.shares_with(peer) else None
-
-    def shares_with(self, peer: NodeId) -> bool:
-        # A place won by merit does not count: anyone can earn one by copying honest opinions.
-        share = self._context.settings.share
-        return share == "everyone" or (share == "tnl" and self._tnl.is_vouched_for(peer))
+    async def redate(self, misdated: Misdated) -> None:
+        """Correct the observations that a wrong clock dated, and their tickets."""
+        subjects, position = set(), 0
+        while page := await self._store.observations(position, _STEPS_BETWEEN_YIELDS):
+            subjects |= {each.subject for _, each in page if misdated.covers(each.time)}
+            position = page[-1][0]
+        for subject in sorted(subjects):
+            async with self._lock:
+                now, known = self._context.now(), (await self._store.read(subject)).confirmed
+                history, latest = [], 0.0
+                for each in await self._store.observations_of(subject):
+                    latest = max(latest, misdated.corrected(each.time, now))  # Their order was right.
+                    history.append(replace(each, time=latest))
+                if history:
+                    revision = self._store.revision + 1
+                    await self._store.forget(await self._folded(known, history, revision, anew=True), history)
+            self._context.changes.publish(ObservationsChanged(subject))
 
     async def close(self) -> None:
         """Finish the writes that are waiting."""
@@ -115,50 +111,61 @@ class Observations:
                 done.set_exception(failure)
 
     async def _commit(self, observations: Sequence[Observation]) -> None:
-        by_subject: dict[str, list[Observation]] = defaultdict(list)
-        for observation in observations:
-            by_subject[observation.subject].append(observation)
+        observations, now = list(observations), self._context.now()
+        by_subject: dict[str, list[int]] = defaultdict(list)
+        for place, observation in enumerate(observations):
+            by_subject[observation.subject].append(place)
         experiences = []
-        for revision, (subject, added) in enumerate(by_subject.items(), self._store.revision + 1):
-            experiences.append(await self._extended(subject, added, revision))
+        for revision, (subject, places) in enumerate(by_subject.items(), self._store.revision + 1):
+            known = (await self._store.read(subject)).confirmed
+            latest = known.summary.time if known and known.summary else 0.0
+            # If the clock has gone back, what happens now still happens later.
+            for place in places if latest > now else ():
+                if observations[place].time > now - _JUST_NOW:
+                    observations[place] = replace(observations[place], time=latest)
+            added = sorted([observations[place] for place in places], key=lambda each: each.time)
+            # Order matters to a summary, so a late arrival means starting over.
+            late = added[0].time < latest
+            earlier = await self._store.observations_of(subject) if late else ()
+            experiences.append(await self._folded(known, added, revision, late, earlier))
             if revision % _STEPS_BETWEEN_YIELDS == 0:
                 await asyncio.sleep(0)
         await self._store.record(observations, experiences)
         for subject in by_subject:
-            self._context.changes.subject(subject)
+            self._context.changes.publish(ObservationsChanged(subject))
 
-    async def _extended(self, subject: str, added: list[Observation], revision: int) -> Experience:
-        known = (await self._store.read(subject)).confirmed
-        said = ticket_body_of(known)
-        summary = known.summary if known else None
-        shared = said.summary if said else None
-        changes_ticket = not all(observation.private for observation in added)
-        added.sort(key=lambda observation: observation.time)
-        if summary is not None and added[0].time < summary.time:
-            # Order matters to a summary, so a late arrival means starting over.
-            added = sorted([*await self._store.observations_of(subject), *added], key=lambda each: each.time)
-            summary = shared = None
-        for step, observation in enumerate(added, 1):
-            all_shared = shared == summary
-            summary = self._fold(summary, observation)
+    async def _folded(
+        self,
+        known: Experience | None,
+        added: Sequence[Observation],
+        revision: int,
+        anew: bool,
+        earlier: Sequence[Observation] = (),
+    ) -> Experience:
+        own, shared = own_and_shared(None if anew else known)
+        history = sorted([*earlier, *added], key=lambda each: each.time) if earlier else added
+        decay_unit = self._context.settings.decay_unit
+        for step, observation in enumerate(history, 1):
+            all_shared = shared == own
+            own = own.after(observation, decay_unit)
             if not observation.private:
-                shared = summary if all_shared else self._fold(shared, observation)
+                shared = own if all_shared else shared.after(observation, decay_unit)
             if step % _STEPS_BETWEEN_YIELDS == 0:
                 await asyncio.sleep(0)
-        if changes_ticket:
-            return Experience(subject, summary, self._ticket_body(subject, shared, said), revision)
+        shared_topics = None if shared.topics == own.topics else shared.topics
+        folded = Experience(added[0].subject, own.summary, None, revision, own.topics, shared_topics)
+        if not all(observation.private for observation in added):
+            return self._with_ticket(folded, shared, known, self._disclosure.is_public)
         if known is None:
-            return Experience(subject, summary, None, revision)
+            return folded
         # Under a new revision the old ticket would go out again, and tell that we dealt with its subject.
-        return Experience(subject, summary, known.statement, known.revision)
+        return replace(folded, statement=known.statement, revision=known.revision, since=known.since)
 
-    def _fold(self, summary: Summary | None, observation: Observation) -> Summary:
-        decay_unit = self._context.settings.decay_unit
-        return extend(summary, observation.value, observation.time, observation.sensitivity, decay_unit)
-
-    def _ticket_body(self, subject: str, summary: Summary | None, previous: TicketBody | None) -> bytes:
-        now = self._context.now()
+    def _with_ticket(
+        self, experience: Experience, told: Dealings, known: Experience | None, public: bool
+    ) -> Experience:
+        now, previous = self._context.now(), ticket_body_of(known)
         sequence = next_sequence(previous.sequence if previous else 0, now, self._context.rng)
-        return encode_body(
-            TicketBody(subject, sequence, now, summary, self._context.settings.share == "everyone")
-        )
+        body = TicketBody(on_wire(experience.subject), sequence, now, told.summary, public)
+        since = (known.since or known.revision) if known and previous else experience.revision
+        return replace(experience, statement=encode_with_topics(body, told.topics), since=since)

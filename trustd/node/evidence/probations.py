@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msgspec import msgpack
 
+from trustd.node.changes import EvidenceChanged
 from trustd.node.context import Context
 from trustd.store.rows import Observation
 from trustd.trust import probation
@@ -40,7 +41,7 @@ class Probations:
             return
         after = before.after(observation.value)
         self._stored[observation.subject] = msgpack.encode(after)
-        self._context.changes.subject(observation.subject)
+        self._context.changes.publish(EvidenceChanged(observation.subject))
         if (impression := after.first_impression) is not None:
             detail = f"first impression {impression:.2f} after {after.tests} test jobs"
             self._context.events.emit(

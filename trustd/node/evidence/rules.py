@@ -1,10 +1,17 @@
 """The operator's allows and blocks, which outrank every opinion."""
 
-from collections.abc import Callable, Iterator
-from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+import asyncio
+from collections.abc import Iterator
+from ipaddress import ip_address
+from math import inf
 from typing import Literal
 
+from msgspec.structs import replace
+
+from trustd.node.changes import ClockJumped, RuleChanged, VoicesChanged
+from trustd.node.clock import Misdated
 from trustd.node.context import Context
+from trustd.node.evidence.ranges import RangeLengths
 from trustd.node.timing import Alarm
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.subjects import canonical
@@ -13,35 +20,30 @@ from trustd.trust.evidence import HOUR
 
 MAX_RULES = 10_000
 MAX_REASON = 256
-_MAPPED_PREFIX = 96
-
-Range = IPv4Network | IPv6Network
+_CHANGES_BETWEEN_YIELDS = 64
+_SHORTEST_PAUSE = 0.25
 
 
 def canonical_target(text: str) -> str:
-    """A subject, or an address or address range with or without `ip:`."""
-    text = text.strip()
-    named = text[:3].lower() == "ip:"
+    """A subject, or an address or address range without `ip:`."""
+    first, slash, _ = text.strip().partition("/")
     try:
-        block = ip_network(text[3:].strip() if named else text, strict=False)
-    except ValueError as error:
-        if "/" in text and (named or ":" not in text):
-            raise InvalidInputError(f"{text[:80]!r} is not an address range: {error}") from None
-        return canonical(text)
-    if block.num_addresses == 1:
-        return canonical(f"ip:{block.network_address}")
-    if isinstance(block, IPv6Network) and (mapped := block.network_address.ipv4_mapped):
-        return f"ip:{mapped}/{block.prefixlen - _MAPPED_PREFIX}"
-    return f"ip:{block}"
+        ip_address(first)
+    except ValueError:
+        return canonical(f"ip:{text}" if slash and ":" not in first else text)
+    return canonical(f"ip:{text}")
 
 
 class Rules:
+    """An expired rule is kept until its room is needed, so that a clock that ran ahead deletes none."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._rules = context.tables.rules
         self._alarm = Alarm()
-        self._prefix_lengths = self._lengths_in_use()
-        self.on_lifted: list[Callable[[], None]] = []
+        self._next_expiry = inf
+        self._lengths = RangeLengths(self._rules)
+        context.changes.subscribe(ClockJumped, lambda _: self._alarm.ring())
 
     async def put(
         self, target: str, action: Literal["allow", "block"], reason: str, expires: float | None
@@ -52,20 +54,24 @@ class Rules:
             raise InvalidInputError("the expiry is in the past")
         if len(reason) > MAX_REASON:
             raise InvalidInputError(f"the reason is longer than {MAX_REASON} characters")
-        if target not in self._rules and len(self._rules) >= MAX_RULES:
-            raise InvalidInputError(f"there are {MAX_RULES} rules already; remove some, or use ranges")
+        if target not in self._rules:
+            self._make_room()
         self._rules[target] = Rule(action, reason, now, expires)
+        self._lengths.note(target)
         self._changed(target, action, reason)
+        if expires is not None and expires < self._next_expiry:
+            self._alarm.ring()
         await self._context.store.sync()
         return target
 
     async def remove(self, target: str) -> bool:
         target = canonical_target(target)
-        if self._rules.pop(target, None) is None:
+        if (rule := self._rules.pop(target, None)) is None:
             return False
-        self._changed(target, "rule-removed", "removed by the operator")
+        if in_force := self._in_force(rule):
+            self._changed(target, "rule-removed", "removed by the operator")
         await self._context.store.sync()
-        return True
+        return in_force
 
     def current(self) -> Iterator[tuple[str, Rule]]:
         return ((target, rule) for target, rule in self._rules.items() if self._in_force(rule))
@@ -74,7 +80,7 @@ class Rules:
         """The rule on the subject itself, or else on the narrowest range that holds it."""
         if not self._rules:
             return None
-        for target in self._targets(subject):
+        for target in (subject, *self._lengths.around(subject)):
             if (rule := self._rules.get(target)) is not None and self._in_force(rule):
                 return target, rule
         return None
@@ -83,37 +89,46 @@ class Rules:
         found = self.match(f"node:{node}") if self._rules else None
         return found[1].action if found else None
 
+    def redate(self, misdated: Misdated) -> None:
+        """A rule made under a wrong clock keeps its length."""
+        for target, rule in list(self._rules.items()):
+            if misdated.covers(rule.created):
+                created = misdated.corrected(rule.created, self._context.now())
+                expires = rule.expires and rule.expires + created - rule.created
+                self._rules[target] = replace(rule, created=created, expires=expires)
+                self._context.changes.publish(RuleChanged(target))
+        self._alarm.ring()
+
     async def run(self) -> None:
-        """Drop rules as they expire, so that watchers hear of it."""
+        """Announce the rules that expire, and those that a corrected clock puts back in force."""
         while True:
-            for target in [target for target, rule in self._rules.items() if not self._in_force(rule)]:
-                del self._rules[target]
-                self._changed(target, "rule-removed", "expired")
             now = self._context.now()
-            await self._alarm.wait(min([HOUR, *(r.expires - now for r in self._rules.values() if r.expires)]))
+            timed = [(target, rule) for target, rule in self._rules.items() if rule.expires is not None]
+            ends = [rule.expires or 0.0 for _, rule in timed]
+            self._next_expiry = min((end for end in ends if end > now), default=inf)
+            turned = [each for each, end in zip(timed, ends, strict=True) if each[1].lapsed != (end <= now)]
+            for done, (target, rule) in enumerate(turned, 1):
+                if self._rules.get(target) is rule:
+                    self._rules[target] = replace(rule, lapsed=not rule.lapsed)
+                    said = (rule.action, "in force again") if rule.lapsed else ("rule-removed", "expired")
+                    self._changed(target, *said)
+                if done % _CHANGES_BETWEEN_YIELDS == 0:
+                    await asyncio.sleep(0)
+            await asyncio.sleep(_SHORTEST_PAUSE)
+            await self._alarm.wait(min(HOUR, self._next_expiry - self._context.now()))
 
     def _in_force(self, rule: Rule) -> bool:
         return rule.expires is None or rule.expires > self._context.now()
 
-    def _targets(self, subject: str) -> Iterator[str]:
-        yield subject
-        if self._prefix_lengths and subject.startswith("ip:"):
-            address = ip_address(subject[3:])
-            for length in self._prefix_lengths:
-                if length < address.max_prefixlen:
-                    yield f"ip:{ip_network((address, length), strict=False)}"
-
-    def _lengths_in_use(self) -> list[int]:
-        ranges = (target for target in self._rules if target.startswith("ip:") and "/" in target)
-        return sorted({int(target.rpartition("/")[2]) for target in ranges}, reverse=True)
+    def _make_room(self) -> None:
+        if len(self._rules) >= MAX_RULES:
+            for target in [target for target, rule in self._rules.items() if rule.lapsed]:
+                del self._rules[target]
+        if len(self._rules) >= MAX_RULES:
+            raise InvalidInputError(f"there are {MAX_RULES} rules already; remove some, or use ranges")
 
     def _changed(self, target: str, kind: str, detail: str) -> None:
-        self._prefix_lengths = self._lengths_in_use()
         self._context.events.emit(kind, target, detail)
-        if not (target.startswith("ip:") and "/" in target):
-            self._context.changes.subject(target)
-        self._context.changes.everything()
-        if target not in self._rules:
-            for listener in self.on_lifted:
-                listener()
-        self._alarm.ring()
+        self._context.changes.publish(RuleChanged(target))
+        if target.startswith("node:"):
+            self._context.changes.publish(VoicesChanged(target.removeprefix("node:")))

@@ -1,20 +1,29 @@
-"""What each node's word is worth here (FRep, eqs. 3-7).
+"""What each node's word is worth here: in all (FRep, eqs. 3-7), and on each topic.
 
-Only our own evidence can get a node refused. Recommendations can lower its weight and no more,
-so slander cannot cut an honest node off.
+Only our own evidence can get a node refused or suspended. Recommendations can lower its weight and no more,
+so slander cannot cut an honest node off. A friend is presumed honest and fallible: being wrong costs it
+only its voice on that topic, and only once it has been wrong far more often than right.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from heapq import nlargest, nsmallest
 
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
+from trustd.node.changes import (
+    CredibilityChanged,
+    SuspensionChanged,
+    TnlChanged,
+    VoicesChanged,
+    WeightsChanged,
+)
 from trustd.node.context import Context
 from trustd.node.evidence.rules import Rules
+from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.messages import Equivocation
 from trustd.protocol.records import Signed, Ticket
-from trustd.store.rows import Standing
+from trustd.store.rows import Mark, Standing
 from trustd.trust import frep
 from trustd.trust.evidence import NEUTRAL
 
@@ -22,6 +31,13 @@ MAX_STANDINGS = 20_000
 MAX_RECOMMENDATIONS = 128
 MAX_RECOMMENDERS = 32
 FORGERY_WEIGHT = 4.0
+FORGIVEN = 1.0
+SUSPENDED_AT = 5.0
+"""By how much a node's disagreements on a topic outweigh its agreements. Half of it lifts the suspension."""
+MAX_TOPICS_APART = 16
+OTHER_TOPICS = "other topics"
+"""The record that all further topics share, or a liar would take a new topic for each lie."""
+EVERY_TOPIC = "every topic"
 
 _STRANGER = Standing()
 
@@ -33,9 +49,15 @@ class Credibility:
         self._standings = context.tables.standings
         self._recommendations: dict[NodeId, Mapping[NodeId, float]] = {}
         self._recommenders: list[tuple[float, Mapping[NodeId, float]]] = []
+        for node, standing in list(self._standings.items()):
+            # Stored before there were topics. A friend starts afresh, for it may merely have differed.
+            if standing.conduct.time and not (
+                standing.topics or standing.conduct.tally or self.is_vouched_for(node)
+            ):
+                self._standings[node] = replace(standing, topics={OTHER_TOPICS: standing.conduct})
         self._suspects = {node for node, standing in self._standings.items() if _is_suspect(standing)}
         """Only these can be refused without a rule: fading never lowers credibility that far."""
-        self.on_change: list[Callable[[NodeId], None]] = []
+        context.changes.subscribe(TnlChanged, lambda _: self._weigh_recommenders())
 
     def conduct(self, node: NodeId) -> frep.Conduct:
         standing = self._standings.get(node)
@@ -47,8 +69,43 @@ class Credibility:
             return self._recommended(node)
         return 0.0 if self.is_guilty(node) else frep.credibility(self.conduct(node), self._recommended(node))
 
+    def track_record(self, node: NodeId, topic: str) -> frep.Conduct:
+        topics = self._standings.get(node, _STRANGER).topics
+        conduct = topics.get(topic) or topics.get(OTHER_TOPICS)
+        return _STRANGER.conduct if conduct is None else conduct.faded(self._context.now())
+
+    def on_topic(self, node: NodeId, topic: str) -> float:
+        """C from one topic's record. What others say of a friend is not asked, and its first slip is free."""
+        if self.is_silenced(node, topic):
+            return 0.0
+        conduct = self.track_record(node, topic)
+        if self.is_vouched_for(node):
+            return frep.credibility(
+                replace(conduct, false_authored=max(0.0, conduct.false_authored - FORGIVEN))
+            )
+        return frep.credibility(conduct, self._recommended(node))
+
+    def is_vouched_for(self, node: NodeId) -> bool:
+        friend = self._context.tables.tnl.get(node)
+        return friend is not None and friend.by_hand
+
     def is_guilty(self, node: NodeId) -> bool:
         return self._standings.get(node, _STRANGER).guilt is not None
+
+    def suspensions(self, node: NodeId) -> tuple[str, ...]:
+        suspended = self._standings.get(node, _STRANGER).suspended
+        return () if suspended and self._rules.action_on_node(node) == "allow" else suspended
+
+    def is_silenced(self, node: NodeId, topic: str = EVERY_TOPIC) -> bool:
+        """Whether it has no voice on the topic. Unlike a refusal, this never changes by time alone."""
+        if action := self._rules.action_on_node(node):
+            return action == "block"
+        standing = self._standings.get(node, _STRANGER)
+        if suspended := standing.suspended:
+            known = topic in standing.topics or topic == EVERY_TOPIC
+            if EVERY_TOPIC in suspended or (topic if known else OTHER_TOPICS) in suspended:
+                return True
+        return standing.guilt is not None
 
     def refuses(self, node: NodeId) -> bool:
         """Whether the node's requests are refused and it is asked nothing."""
@@ -56,36 +113,74 @@ class Credibility:
             return action == "block"
         if node not in self._suspects:
             return False
-        if self.is_guilty(node):
+        if self.is_silenced(node):
             return True
-        conduct = self.conduct(node)
-        return frep.credibility(conduct, max(NEUTRAL, self._recommended(node))) < frep.REFUSAL_THRESHOLD
+        if self._context.settings.model == "default":
+            records = [self.track_record(node, topic) for topic in self._standings[node].topics]
+            if self.is_vouched_for(node) or (records and not any(map(_is_low, records))):
+                return False
+        return _is_low(self.conduct(node), max(NEUTRAL, self._recommended(node)))
 
-    def note(self, node: NodeId, deed: frep.Deed, about: Ticket | Signed, amount: float = 1.0) -> None:
-        """Count one ticket of the node's for or against it."""
-        refused = self.refuses(node)
-        standing = self._standings.get(node, _STRANGER)
-        self._store(
-            node, replace(standing, conduct=standing.conduct.after(deed, self._context.now(), amount))
+    def note(
+        self,
+        node: NodeId,
+        deed: frep.Deed,
+        about: Ticket | Signed,
+        amount: float = 1.0,
+        topic: str | None = None,
+    ) -> Mark:
+        """Count one ticket of the node's for or against it: on a topic, or else in FRep's counters."""
+        standing, now = self._standings.get(node, _STRANGER), self._context.now()
+        after = (self.conduct(node) if topic is None else self.track_record(node, topic)).after(
+            deed, now, amount
         )
-        if self.refuses(node) != refused:
-            self._context.events.emit(
-                "reinstated" if refused else "punished",
-                f"node:{node}",
-                f"credibility {'rose' if refused else 'fell'} to {self.of(node):.2f}"
-                + (f" with its vote on {about.subject}" if isinstance(about, Ticket) else " for a forgery"),
-                credibility=self.of(node),
-                false_votes=self.conduct(node).false_authored,
-                ticket=(about.digest if isinstance(about, Ticket) else about.digest()).hex(),
-            )
+        self._enter(node, standing, topic, after, about)
+        return Mark(node, topic, deed, amount, now, after.tally)
 
-    def note_short_of_refusal(
-        self, node: NodeId, deed: frep.Deed, about: Ticket, amount: float = 1.0
-    ) -> None:
-        """For evidence that another node chose for us. It may cost weight, but never tips the balance."""
-        after = self.conduct(node).after(deed, self._context.now(), amount)
-        if frep.credibility(after) >= frep.REFUSAL_THRESHOLD or self.refuses(node):
-            self.note(node, deed, about, amount)
+    def would_tip(self, node: NodeId, deed: frep.Deed, amount: float, topic: str | None = None) -> bool:
+        """Evidence that another node chose for us may cost weight, but must never get a node refused."""
+        conduct = self.conduct(node) if topic is None else self.track_record(node, topic)
+        return _is_low(conduct.after(deed, self._context.now(), amount)) and not self.refuses(node)
+
+    def take_back(self, mark: Mark) -> None:
+        standing = self._standings.get(mark.node)
+        if standing is not None and mark.time > standing.pardoned:
+            conduct = (
+                self.conduct(mark.node) if mark.topic is None else self.track_record(mark.node, mark.topic)
+            )
+            rest = conduct.without(mark.deed, mark.amount, mark.time, mark.tally, self._context.now())
+            self._enter(mark.node, standing, mark.topic, rest, None)
+
+    def pardon(self, node: NodeId) -> tuple[str, ...]:
+        """Clear all that is held against a node. Returns the topics on which it was suspended."""
+        standing = self._standings.get(node, _STRANGER)
+        if standing.guilt is not None:
+            raise InvalidInputError(
+                "it signed two tickets under one number, which anyone can prove again: it needs a new key"
+            )
+        cleared = {topic: _cleared(conduct) for topic, conduct in standing.topics.items()}
+        self._context.events.emit("pardoned", f"node:{node}", "pardoned by the operator")
+        self._store(
+            node,
+            Standing(_cleared(standing.conduct), None, standing.barred, cleared, (), self._context.now()),
+        )
+        return standing.suspended
+
+    def upkeep(self) -> None:
+        """Follow what time has done: lift the suspensions and refusals that have faded."""
+        for node in sorted(self._suspects):
+            standing = self._standings[node]
+            kept = [
+                each
+                for each in standing.suspended
+                if _excess(self.track_record(node, each)) >= SUSPENDED_AT / 2
+            ]
+            if len(kept) < len(standing.suspended):
+                self._store(node, replace(standing, suspended=tuple(kept)))
+            elif not _is_suspect(replace(standing, conduct=self.conduct(node))):
+                self._suspects.discard(node)
+                self._context.changes.publish(VoicesChanged(node))
+        self._context.changes.publish(WeightsChanged())
 
     def punish_forgery(self, relay: NodeId, forged: Signed, proof: Signed) -> None:
         """An honest relay checks every signature, so whoever hands over a forgery made it or knew."""
@@ -97,6 +192,7 @@ class Credibility:
             proof=proof.signature.hex(),
         )
         self.note(relay, "false_authored", forged, FORGERY_WEIGHT)
+        self.note(relay, "false_authored", forged, 2 * FORGERY_WEIGHT, EVERY_TOPIC)
 
     def convict(self, first: Ticket, second: Ticket) -> bool:
         """Convict their author, for good, if these verified tickets are an equivocation."""
@@ -137,10 +233,10 @@ class Credibility:
             recommendations = {node: value for node, value in recommendations.items() if node != friend}
         if self._recommendations.get(friend, {}) != recommendations:
             self._recommendations[friend] = recommendations
-            self.weigh_recommenders()
-            self._context.changes.everything()
+            self._weigh_recommenders()
+            self._context.changes.publish(WeightsChanged())
 
-    def weigh_recommenders(self) -> None:
+    def _weigh_recommenders(self) -> None:
         tnl = self._context.tables.tnl
         similarity = {node: self.conduct(node).similarity for node in self._recommendations if node in tnl}
         kept = nlargest(MAX_RECOMMENDERS, similarity, key=similarity.__getitem__)
@@ -157,18 +253,65 @@ class Credibility:
         heard = [(similarity, views[node]) for similarity, views in self._recommenders if node in views]
         return frep.recommended_credibility(heard) if heard else NEUTRAL
 
-    def _store(self, node: NodeId, standing: Standing) -> None:
+    def _enter(
+        self,
+        node: NodeId,
+        standing: Standing,
+        topic: str | None,
+        conduct: frep.Conduct,
+        about: Ticket | Signed | None,
+    ) -> None:
+        """`about` is None when an entry is taken back, and then what it alone brought about ends."""
+        if topic is None:
+            self._store(node, replace(standing, conduct=conduct), about)
+            return
+        if topic not in (*standing.topics, EVERY_TOPIC) and len(standing.topics) >= MAX_TOPICS_APART:
+            topic = OTHER_TOPICS
+        others = tuple(each for each in standing.suspended if each != topic)
+        limit = SUSPENDED_AT / 2 if topic in standing.suspended and about is not None else SUSPENDED_AT
+        suspended = (*others, topic) if _excess(conduct) >= limit else others
+        self._store(
+            node, replace(standing, topics=standing.topics | {topic: conduct}, suspended=suspended), about
+        )
+
+    def _store(self, node: NodeId, standing: Standing, about: Ticket | Signed | None = None) -> None:
+        before, refused = self._standings.get(node, _STRANGER), self.refuses(node)
         self._standings[node] = standing
         (self._suspects.add if _is_suspect(standing) else self._suspects.discard)(node)
-        if len(self._standings) > MAX_STANDINGS:
-            for forgotten in nsmallest(MAX_STANDINGS // 10, self._standings, key=self._significance):
-                del self._standings[forgotten]
-                self._suspects.discard(forgotten)
         if node in self._recommendations:
-            self.weigh_recommenders()
-        self._context.changes.everything()
-        for listener in self.on_change:
-            listener(node)
+            self._weigh_recommenders()
+        publish = self._context.changes.publish
+        if self.refuses(node) != refused or standing.guilt != before.guilt:
+            if standing.guilt is None:
+                self._announce(node, refused, about)
+            publish(VoicesChanged(node))
+        if standing.suspended != before.suspended:
+            for topic in sorted({*standing.suspended} ^ {*before.suspended}):
+                publish(SuspensionChanged(node, topic, topic in standing.suspended))
+        publish(CredibilityChanged(node))
+        if len(self._standings) > MAX_STANDINGS:
+            self._forget_the_least_telling()
+
+    def _announce(self, node: NodeId, reinstated: bool, about: Ticket | Signed | None) -> None:
+        cause, digest = "", b""
+        if about is not None:
+            cause = f" with its vote on {about.subject}" if isinstance(about, Ticket) else " for a forgery"
+            digest = about.digest if isinstance(about, Ticket) else about.digest()
+        self._context.events.emit(
+            "reinstated" if reinstated else "punished",
+            f"node:{node}",
+            f"credibility {'rose' if reinstated else 'fell'} to {self.of(node):.2f}{cause}",
+            credibility=self.of(node),
+            false_votes=self.conduct(node).false_authored,
+            ticket=digest.hex(),
+        )
+
+    def _forget_the_least_telling(self) -> None:
+        for node in nsmallest(MAX_STANDINGS // 10, self._standings, key=self._significance):
+            del self._standings[node]
+            if node in self._suspects:
+                self._suspects.remove(node)
+                self._context.changes.publish(VoicesChanged(node))
 
     def _significance(self, node: NodeId) -> tuple[bool, float]:
         standing, conduct = self._standings[node], self.conduct(node)
@@ -176,5 +319,17 @@ class Credibility:
         return node in self._context.tables.tnl or standing.barred, weight
 
 
+def _is_low(conduct: frep.Conduct, recommended: float = NEUTRAL) -> bool:
+    return frep.credibility(conduct, recommended) < frep.REFUSAL_THRESHOLD
+
+
 def _is_suspect(standing: Standing) -> bool:
-    return standing.guilt is not None or frep.credibility(standing.conduct) < frep.REFUSAL_THRESHOLD
+    return standing.guilt is not None or bool(standing.suspended) or _is_low(standing.conduct)
+
+
+def _excess(conduct: frep.Conduct) -> float:
+    return conduct.false_authored - conduct.true_authored
+
+
+def _cleared(conduct: frep.Conduct) -> frep.Conduct:
+    return replace(conduct, false_authored=0.0, false_relayed=0.0)

@@ -1,23 +1,28 @@
 """The Trust Node List: whom this node asks. Entries come by hand or by merit.
 
-An entry won by merit drops out by misconduct. One added by hand loses weight, and is suspended while
-its node is refused, but only the operator deletes it.
+An entry won by merit drops out by misconduct. One added by hand may lose its voice on a topic,
+but only the operator deletes it.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from heapq import nlargest
 
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
+from trustd.net.interface import UNKNOWN_ORIGIN
+from trustd.node.changes import CredibilityChanged, TnlChanged, WeightsChanged
 from trustd.node.context import Context
 from trustd.node.friends.credibility import Credibility
 from trustd.protocol.errors import InvalidInputError
+from trustd.protocol.records import Ticket
+from trustd.protocol.subjects import kind_of
 from trustd.store.rows import Friend
 from trustd.trust.evidence import NEUTRAL
 
 MAX_FRIENDS = 1024
 MAX_NAME = 64
+MAX_HOSTS = 4
 MERIT_TICKETS = 2.5
 MERIT_CREDIBILITY = 0.75
 MERIT_WEIGHT = 0.5
@@ -32,9 +37,8 @@ class Tnl:
         self._credibility = credibility
         self._friends = context.tables.tnl
         self._active: list[NodeId] | None = None
-        self.on_change: list[Callable[[NodeId], None]] = []
-        credibility.on_change.append(self._review)
-        context.changes.on_everything.append(self._forget_order)
+        context.changes.subscribe(WeightsChanged, self._forget_order)
+        context.changes.subscribe(CredibilityChanged, lambda change: self._review(change.node))
 
     async def add(self, node: NodeId, weight: float = 1.0, name: str = "") -> None:
         if node == self._context.id:
@@ -48,6 +52,7 @@ class Tnl:
             raise InvalidInputError(f"the TNL is full at {MAX_FRIENDS} entries")
         friend = known or Friend(weight, True, self._context.now())
         self._friends[node] = replace(friend, weight=weight, by_hand=True, name=name or friend.name)
+        self.locate(node)
         self._credibility.bar(node, False)
         self._changed(node, "tnl-added", "added by hand")
         await self._context.store.sync()
@@ -61,19 +66,45 @@ class Tnl:
         return True
 
     def weight(self, node: NodeId) -> float:
-        """The entry's weight, less what its node has lost in credibility."""
-        if self._credibility.refuses(node):
+        """The entry's weight, less what its node has lost in credibility, on the topic where it lost most."""
+        if self._credibility.refuses(node) or self._credibility.suspensions(node):
             return 0.0
-        return self._friends[node].weight * min(1.0, self._credibility.of(node) / NEUTRAL)
+        credibility, standing = self._credibility, self._context.tables.standings.get(node)
+        by_topic = [credibility.on_topic(node, topic) for topic in standing.topics] if standing else []
+        return self._friends[node].weight * min(1.0, min(by_topic, default=credibility.of(node)) / NEUTRAL)
 
     def active(self) -> list[NodeId]:
-        """The members that are not suspended, the weightiest first."""
+        """The members that are not refused, the weightiest first."""
         if self._active is None:
             heard = [node for node in self._friends if not self._credibility.refuses(node)]
             self._active = sorted(
                 heard, key=lambda node: -self._friends[node].weight * self._credibility.of(node)
             )
         return self._active
+
+    def to_ask(self, subjects: Sequence[str]) -> list[NodeId]:
+        """The active members, less those that have no voice on these kinds of subject."""
+        kinds, is_silenced = {kind_of(subject) for subject in subjects}, self._credibility.is_silenced
+        return [node for node in self.active() if not all(is_silenced(node, kind) for kind in kinds)]
+
+    def in_good_standing(self) -> list[NodeId]:
+        return [node for node in self.active() if not self._credibility.suspensions(node)]
+
+    def is_heard(self, ticket: Ticket) -> bool:
+        """Whether it is a member's, and on no topic on which that member is suspended."""
+        topics = [each.name for each in ticket.topics] or [kind_of(ticket.subject)]
+        silenced = any(self._credibility.is_silenced(ticket.author, topic) for topic in topics)
+        return self.is_active(ticket.author) and not silenced
+
+    def locate(self, node: NodeId) -> None:
+        """Remember where a member is, since the network forgets that with the link."""
+        if (friend := self._friends.get(node)) is None:
+            return
+        host, origin = self._context.network.host(node), self._context.network.origin(node)
+        hosts = friend.hosts if host in (None, *friend.hosts) else (*friend.hosts, str(host))[-MAX_HOSTS:]
+        known = friend.origin if origin.startswith(UNKNOWN_ORIGIN) else origin
+        if (hosts, known) != (friend.hosts, friend.origin):
+            self._friends[node] = replace(friend, hosts=hosts, origin=known)
 
     def is_active(self, node: NodeId) -> bool:
         return node in self._friends and not self._credibility.refuses(node)
@@ -83,10 +114,10 @@ class Tnl:
 
     def upkeep(self) -> None:
         """Follow what time and recommendations have done to credibility, and fill free places."""
-        self._forget_order()
-        for node in list(self._friends):
+        for node in reversed(list(self._friends)):
+            self.locate(node)
             self._review(node)
-        free = self._context.settings.tnl_size - len(self.active())
+        free = self._context.settings.tnl_size - len(self.in_good_standing())
         if free > 0:
             deserving = [node for node in self._context.tables.standings if self._deserves(node)]
             for node in nlargest(
@@ -97,13 +128,16 @@ class Tnl:
     def _review(self, node: NodeId) -> None:
         friend = self._friends.get(node)
         if friend is None:
-            if self._deserves(node) and len(self.active()) < self._context.settings.tnl_size:
+            if self._deserves(node) and len(self.in_good_standing()) < self._context.settings.tnl_size:
                 self._friends[node] = Friend(MERIT_WEIGHT, False, self._context.now())
+                self.locate(node)
                 self._changed(
                     node, "tnl-added", f"entered by merit, credibility {self._credibility.of(node):.2f}"
                 )
         elif not friend.by_hand and (
-            self._credibility.of(node) < DEMERIT_CREDIBILITY or not self.is_active(node)
+            self._credibility.of(node) < DEMERIT_CREDIBILITY
+            or not self.is_active(node)
+            or (friend.origin and self._is_crowded(node))
         ):
             del self._friends[node]
             self._changed(node, "tnl-removed", f"dropped out, credibility {self._credibility.of(node):.2f}")
@@ -122,16 +156,17 @@ class Tnl:
         )
 
     def _is_crowded(self, node: NodeId) -> bool:
-        origin_of = self._context.network.origin
-        merited = [origin_of(each) for each, friend in self._friends.items() if not friend.by_hand]
-        return merited.count(origin_of(node)) >= MAX_MERITED_PER_ORIGIN
+        """The nodes whose address block is unknown count as one block."""
+        member = self._friends.get(node)
+        origin = member.origin if member else self._context.network.origin(node)
+        if origin is not None and origin.startswith(UNKNOWN_ORIGIN):
+            origin = None
+        others = [each.origin for other, each in self._friends.items() if not each.by_hand and other != node]
+        return others.count(origin) >= MAX_MERITED_PER_ORIGIN
 
-    def _forget_order(self) -> None:
+    def _forget_order(self, _: WeightsChanged) -> None:
         self._active = None
 
     def _changed(self, node: NodeId, kind: str, detail: str) -> None:
         self._context.events.emit(kind, f"node:{node}", detail)
-        self._credibility.weigh_recommenders()
-        self._context.changes.everything()
-        for listener in self.on_change:
-            listener(node)
+        self._context.changes.publish(TnlChanged(node))

@@ -5,23 +5,24 @@ opinions.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from heapq import nlargest
 
 from trustd.crypto.identity import NodeId, node_id
+from trustd.node.changes import CredibilityChanged, VoicesChanged, WeightsChanged
 from trustd.node.context import Context
 from trustd.node.friends.credibility import Credibility
-from trustd.node.timing import elapsed
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_MESSAGE_BYTES, MAX_TICKETS
+from trustd.protocol.lru import Lru
 from trustd.protocol.notary import decode_body
 from trustd.protocol.records import Signed, VouchList, next_sequence
 from trustd.trust import web
+from trustd.trust.web import Web
 
 MAX_BYTES_SENT = MAX_MESSAGE_BYTES // 2
-RETRACE_AFTER = 1.0
-"""Credibility changes with every observation; the web follows it no more often than this."""
+MAX_WEBS = 32
 
 
 class Vouches:
@@ -30,33 +31,43 @@ class Vouches:
         self._credibility = credibility
         self._signed = context.tables.vouch_lists
         self._lists = {author: decode_body(VouchList, signed.body) for author, signed in self._signed.items()}
-        self._own: web.Vouches = {}
-        self._web: web.Web | None = None
-        self._checked = (-1, 0.0)
-        self._signed_at_epoch = -1
+        self._webs: Lru[str | None, tuple[web.Vouches, Web]] = Lru(MAX_WEBS)
+        """By topic, each with our own vouches as they stood. Topics on which those are alike share a web."""
+        self._checked: set[str | None] = set()
+        self._own_list_is_current = False
         self._sources: dict[NodeId, list[NodeId]] | None = None
         """For each friend, the nodes whose lists it is asked for. Withdrawn vouches do not outdate it."""
+        context.changes.subscribe(WeightsChanged, self._follow)
 
     @property
     def lists(self) -> Mapping[NodeId, VouchList]:
         return self._lists
 
-    def tnl_changed(self) -> None:
-        self._checked = (-1, 0.0)
-        if not self._by_hand().keys() <= self._own.keys():
-            self._sources = None
-
-    def web(self) -> web.Web:
-        epoch, not_before = self._checked
-        if epoch < 0 or (epoch != self._context.changes.epoch and elapsed() >= not_before):
-            self._checked = self._context.changes.epoch, elapsed() + RETRACE_AFTER
-            own = web.own_vouches(self._by_hand(), self._credibility.of)
+    def web(self, topic: str | None = None) -> Web:
+        """On a topic, a friend who has been wrong there takes down the voices behind it too."""
+        if topic not in self._checked or topic not in self._webs:
+            own: web.Vouches = self.by_hand()
+            if topic is not None:
+                own = web.own_vouches(own, lambda friend: self._credibility.on_topic(friend, topic))
             own = {friend: round(weight, 2) or weight for friend, weight in own.items()}
-            if own != self._own:
-                self._own, self._web = own, None
-        if self._web is None:
-            self._web, self._sources = web.trace(self._context.id, self._vouches_of), None
-        return self._web
+            traced = next((each for vouches, each in self._webs.values() if vouches == own), None)
+            self._webs.put(topic, (own, traced or self.trace(own, self._credibility.refuses)))
+            self._checked = {topic, *(self._checked & self._webs.keys())}
+        return self._webs[topic][1]
+
+    def trace(self, own: Mapping[NodeId, float], is_cut: Callable[[NodeId], bool], least: float = 0.0) -> Web:
+        me, lists = self._context.id, self._lists
+
+        def vouches_of(node: NodeId) -> web.Vouches | None:
+            if node == me:
+                return own
+            return None if node not in lists or is_cut(node) else lists[node].vouches
+
+        return web.trace(me, vouches_of, least)
+
+    def by_hand(self) -> dict[NodeId, float]:
+        tnl, refuses = self._context.tables.tnl, self._credibility.refuses
+        return {node: friend.weight for node, friend in tnl.items() if friend.by_hand and not refuses(node)}
 
     def wanted_from(self, friend: NodeId) -> dict[NodeId, int]:
         """The lists to ask a friend for, with the sequence numbers of those that we hold."""
@@ -67,8 +78,9 @@ class Vouches:
                     self._sources[voice.via].append(node)
         return {node: self._sequence(node) for node in self._sources.get(friend, (friend,))}
 
-    def newer_than(self, known: Mapping[NodeId, int]) -> tuple[Signed, ...]:
-        self._sign_own_list()
+    def newer_than(self, known: Mapping[NodeId, int], public: bool) -> tuple[Signed, ...]:
+        """`public` is for our own list."""
+        self._sign_own_list(public)
         newer: list[Signed] = []
         room = MAX_BYTES_SENT
         for author, sequence in known.items():
@@ -97,8 +109,7 @@ class Vouches:
                     self._signed[author], self._lists[author] = signed, vouches
                     news = True
         if news:
-            self._web = None
-            self._context.changes.everything()
+            self._context.changes.publish(VoicesChanged())
         return news
 
     def prune(self) -> None:
@@ -106,13 +117,28 @@ class Vouches:
             kept = {self._context.id, *self.web().wanted}
             for author in [author for author in self._lists if author not in kept]:
                 del self._lists[author], self._signed[author]
+            self._context.changes.publish(VoicesChanged())
 
-    def _sign_own_list(self) -> None:
-        context = self._context
-        if self._signed_at_epoch == context.changes.epoch:
+    def _follow(self, change: WeightsChanged) -> None:
+        if isinstance(change, CredibilityChanged) and not self._credibility.is_vouched_for(change.node):
             return
-        self._signed_at_epoch = context.changes.epoch
-        by_hand, public = self._by_hand(), context.settings.share == "everyone"
+        self._checked = set()
+        if isinstance(change, VoicesChanged):
+            self._own_list_is_current = False
+            if change.node is None or change.node in self._lists:
+                self._webs.clear()
+            if change.node is not None and not self._credibility.refuses(change.node):
+                self._sources = None
+
+    def _sign_own_list(self, public: bool) -> None:
+        """A list knows no topics, so a friend who is suspended on any is left out of it."""
+        context = self._context
+        if self._own_list_is_current:
+            return
+        self._own_list_is_current = True
+        by_hand = {
+            node: each for node, each in self.by_hand().items() if not self._credibility.suspensions(node)
+        }
         vouches = {
             node: by_hand[node] for node in nlargest(web.MAX_VOUCHES, by_hand, key=by_hand.__getitem__)
         }
@@ -121,17 +147,6 @@ class Vouches:
             sequence = next_sequence(self._sequence(context.id), context.now(), context.rng)
             self._lists[context.id] = own = VouchList(sequence, vouches, public)
             self._signed[context.id] = context.notary.sign(own)
-
-    def _by_hand(self) -> dict[NodeId, float]:
-        """A suspended friend's vouch is withdrawn for others too."""
-        tnl, refuses = self._context.tables.tnl, self._credibility.refuses
-        return {node: friend.weight for node, friend in tnl.items() if friend.by_hand and not refuses(node)}
-
-    def _vouches_of(self, node: NodeId) -> Mapping[NodeId, float] | None:
-        if node == self._context.id:
-            return self._own
-        held = self._lists.get(node)
-        return None if held is None or self._credibility.refuses(node) else held.vouches
 
     def _sequence(self, author: NodeId) -> int:
         return self._lists[author].sequence if author in self._lists else 0

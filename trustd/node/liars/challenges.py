@@ -13,17 +13,20 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
+from trustd.node.changes import TicketsArrived
 from trustd.node.context import Context
-from trustd.node.evidence.observations import ticket_body_of
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.queries.travelling import Queries
 from trustd.node.quotas import Allowance
+from trustd.node.sharing.disclosure import Disclosure, ticket_body_of
 from trustd.protocol.messages import Query
 from trustd.protocol.records import Ticket
+from trustd.protocol.subjects import kind_of
 from trustd.store.lvr import LvrEntry
 from trustd.trust import frep
+from trustd.trust.agreement import disagreement
 from trustd.trust.evidence import Summary, lean
 
 QUESTIONS = 3
@@ -53,33 +56,39 @@ class Challenges:
         held_tickets: HeldTickets,
         credibility: Credibility,
         tnl: Tnl,
+        disclosure: Disclosure,
     ) -> None:
         self._context = context
         self._queries = queries
         self._held_tickets = held_tickets
         self._credibility = credibility
         self._tnl = tnl
+        self._disclosure = disclosure
         interval = context.settings.upkeep_interval
         # Peers can provoke challenges, so both their number and their targets are rationed.
         self._allowance = Allowance(CHALLENGES_PER_UPKEEP / interval, CHALLENGE_BURST)
         self._turns = Allowance(1 / interval, 1)
         self._observed: deque[str] = deque(maxlen=MAX_CANDIDATES)
         self._heard_of: deque[str] = deque(maxlen=MAX_CANDIDATES)
-        held_tickets.on_ticket.append(self._consider_heard)
+        context.changes.subscribe(TicketsArrived, self._consider_heard)
 
     @property
     def has_references(self) -> bool:
         return bool(self._observed or self._heard_of)
 
     def consider_observed(self, subject: str) -> None:
-        if self._context.settings.share != "none":
-            self._observed.append(subject)
+        self._observed.append(subject)
+
+    def may_challenge(self, target: NodeId) -> bool:
+        """A challenge shows its target some subjects that we have dealt with."""
+        return self._disclosure.confides_in(target)
 
     def provoke(self, target: NodeId, cause: str) -> None:
         """Challenge in the background, if the rations allow."""
         if (
             not self._context.settings.learn
             or target == self._context.id
+            or not self.may_challenge(target)
             or self._credibility.refuses(target)
         ):
             return
@@ -100,7 +109,7 @@ class Challenges:
 
     async def upkeep(self) -> None:
         """Challenge a friend unprovoked. Even a proven one has its turn, for it may have changed."""
-        friends = self._tnl.active()
+        friends = [node for node in self._tnl.in_good_standing() if self.may_challenge(node)]
         if friends:
             target = self._context.rng.choice(friends)
             if self._turns.take(target):
@@ -111,7 +120,7 @@ class Challenges:
 
         A hurried one makes no pauses, and ends at the first subject on which the target has no ticket.
         """
-        references = await self._references(target)
+        references = await self._references(target) if self.may_challenge(target) else []
         if not references:
             return None
         tickets = await self._put_to(target, [reference.subject for reference in references], hurried)
@@ -128,9 +137,8 @@ class Challenges:
         wrong = [(reference, ticket) for reference, ticket, right in marks if not right]
         passed = accuracy >= frep.PASS_MARK
         # Tickets that contradict our own were counted as they were kept.
-        strike = 1 - self._credibility.conduct(target).false_authored
-        if not passed and strike > 0:
-            self._credibility.note(target, "false_authored", wrong[0][1], strike)
+        if not passed:
+            self._strike(target, *wrong[0])
         self._context.events.emit(
             "challenge-passed" if passed else "challenge-failed",
             f"node:{target}",
@@ -140,6 +148,16 @@ class Challenges:
             credibility=self._credibility.of(target),
         )
         return accuracy
+
+    def _strike(self, target: NodeId, reference: _Reference, ticket: Ticket) -> None:
+        """Failing costs one disagreement in all."""
+        credibility, kind = self._credibility, kind_of(ticket.subject)
+        if (strike := 1 - credibility.conduct(target).false_authored) > 0 and ticket.summary is not None:
+            credibility.note(target, "false_authored", ticket, strike)
+            weight = strike * disagreement(kind, ticket.summary, reference.truth)
+            credibility.note(
+                target, "false_authored", ticket, weight, ticket.topics[0].name if ticket.topics else kind
+            )
 
     async def _put_to(self, target: NodeId, subjects: Sequence[str], hurried: bool) -> dict[str, Ticket]:
         rng, total = self._context.rng, len(subjects)
@@ -151,7 +169,9 @@ class Challenges:
             if not hurried and (self._queries.sent or not speaks_for_others):
                 model = rng.choice(self._queries.sent or [plain])
                 asked, subjects = subjects[: len(model.subjects)], subjects[len(model.subjects) :]
-                query = replace(model, id=self._queries.new_id(), subjects=tuple(asked))
+                query = self._disclosure.challenge(
+                    replace(model, id=self._queries.new_id(), subjects=tuple(asked))
+                )
                 delivery = await self._queries.send(target, query, self._context.settings.query_timeout)
                 if delivery is not None:
                     kept = [each for each in delivery.tickets if speaks_for_others or each.author == target]
@@ -190,7 +210,9 @@ class Challenges:
         friends = [
             each.ticket.summary
             for author in proven
-            if (each := entry.unconfirmed.get(author)) and each.ticket.summary is not None
+            if (each := entry.unconfirmed.get(author))
+            and each.ticket.summary is not None
+            and each.ticket.public
         ]
         # Only a ticket's summary: even the choice of a subject must not hint at a private observation.
         said = ticket_body_of(entry.confirmed)
@@ -208,6 +230,6 @@ class Challenges:
         unproven = [node for node in nodes if self._credibility.conduct(node).true_authored < QUESTIONS]
         return min(unproven, key=self._credibility.of, default=None)
 
-    def _consider_heard(self, ticket: Ticket) -> None:
-        if ticket.author in self._context.tables.tnl:
-            self._heard_of.append(ticket.subject)
+    def _consider_heard(self, change: TicketsArrived) -> None:
+        tnl = self._context.tables.tnl
+        self._heard_of.extend(change.subject for ticket in change.tickets if ticket.author in tnl)

@@ -57,8 +57,7 @@ class Examination:
         return any(self._credibility.conduct(witness).false_authored for witness in due)
 
     def _is_due(self, witness: NodeId) -> bool:
-        # A challenge shows its target some subjects that we have dealt with.
-        if self._context.settings.share != "everyone" and witness not in self._context.tables.tnl:
+        if not self._challenges.may_challenge(witness):
             return False
         conduct = self._credibility.conduct(witness)
         proven = conduct.true_authored >= QUESTIONS and not conduct.false_authored

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.context import Context
-from trustd.node.evidence.observations import Observations, ticket_body_of
 from trustd.node.evidence.tickets import UNASKED, HeldTickets
 from trustd.node.liars.challenges import Challenges
 from trustd.node.queries.travelling import Queries
+from trustd.node.sharing.disclosure import Disclosure
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_HOPS, PROOF_LIFETIME
 from trustd.protocol.messages import Done, Feedback, Message, Refusal
@@ -28,13 +28,13 @@ class FeedbackPath:
     def __init__(
         self,
         context: Context,
-        observations: Observations,
+        disclosure: Disclosure,
         held_tickets: HeldTickets,
         queries: Queries,
         challenges: Challenges,
     ) -> None:
         self._context = context
-        self._observations = observations
+        self._disclosure = disclosure
         self._held_tickets = held_tickets
         self._queries = queries
         self._challenges = challenges
@@ -44,7 +44,7 @@ class FeedbackPath:
         """Tell the relays of tickets that we have just found false, each relay once."""
         by_relay = {held.relay: held for held in false_tickets if held.relay is not None}
         for relay, held in list(by_relay.items())[:MAX_SENT_PER_SUBJECT]:
-            observed = self._observations.ticket_for(relay, entry.confirmed)
+            observed = self._disclosure.ticket_for(relay, entry.confirmed)
             if observed is not None and held.proof is not None and _contradicts(observed, held.ticket):
                 feedback = Feedback(held.ticket.signed, held.proof, observed.signed, MAX_HOPS)
                 self._context.chores.spawn("feedback", self._context.call(relay, feedback, Done))
@@ -63,8 +63,8 @@ class FeedbackPath:
             return Done()
 
         # The sender sees what we do next, so that may rest only on what we would tell it.
-        said = ticket_body_of((await self._context.store.read(ticket.subject)).confirmed)
-        known = said.summary if said and self._observations.shares_with(sender) else None
+        told = self._disclosure.ticket_for(sender, (await self._context.store.read(ticket.subject)).confirmed)
+        known = told.summary if told else None
         disputed = known is not None and ticket.summary is not None and frep.agrees(ticket.summary, known)
         self._context.events.emit(
             "false-feedback" if disputed else "feedback",

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from random import Random
 
 from trustd.crypto.identity import NodeId
+from trustd.node.changes import EvidenceChanged, WeightsChanged
 from trustd.node.context import BusyError, Context
 from trustd.node.friends.vouches import Vouches
 from trustd.node.timing import Alarm, elapsed
@@ -38,9 +39,8 @@ class Rings:
         self.found: Sequence[Ring] = ()
         self.members: frozenset[NodeId] = frozenset()
         self.scanned: float | None = None
-
-    def wake(self) -> None:
-        self._alarm.ring()
+        if context.settings.detect_rings:
+            context.changes.subscribe(EvidenceChanged, lambda _: self._alarm.ring())
 
     def stop(self) -> None:
         self._stopped.set()
@@ -75,10 +75,10 @@ class Rings:
             own = await store.experiences(max(0, store.revision - MAX_OWN_SCANNED), MAX_OWN_SCANNED)
             friends = {node: friend.weight for node, friend in context.tables.tnl.items() if friend.by_hand}
             lists = {**self._vouches.lists, context.id: VouchList(0, friends)}
-            rng = Random(context.rng.getrandbits(64))
+            rng, now = Random(context.rng.getrandbits(64)), context.now()
 
             def search() -> list[Ring]:
-                judgments = self._judgments(tickets, own, lists)
+                judgments = self._judgments(tickets, own, lists, now)
                 if method == "paper":
                     return find_rings_as_published(judgments, rng, pause=self._pause)
                 return find_rings(judgments, rng, anchors=(context.id,), pause=self._pause)
@@ -87,9 +87,13 @@ class Rings:
             return rings
 
     def _judgments(
-        self, tickets: Sequence[HeldTicket], own: Sequence[Experience], lists: Mapping[NodeId, VouchList]
+        self,
+        tickets: Sequence[HeldTicket],
+        own: Sequence[Experience],
+        lists: Mapping[NodeId, VouchList],
+        now: float,
     ) -> list[Judgment]:
-        me, now = self._context.id, self._context.now()
+        me = self._context.id
         summaries = [(each.ticket.author, each.ticket.subject, each.ticket.summary) for each in tickets]
         summaries += [(me, experience.subject, experience.summary) for experience in own]
         judgments = [_judgment(rater, subject, summary) for rater, subject, summary in summaries if summary]
@@ -121,7 +125,7 @@ class Rings:
         changed = members != self.members
         self.found, self.members, self.scanned = rings, members, self._context.now()
         if changed:
-            self._context.changes.everything()
+            self._context.changes.publish(WeightsChanged())
 
 
 def _judgment(rater: NodeId, subject: str, summary: Summary) -> Judgment:

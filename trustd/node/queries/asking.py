@@ -2,18 +2,22 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from math import inf
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from trustd.node.changes import AnswersOutdated, EvidenceChanged, SubjectAsked
 from trustd.node.context import BusyError, Context
 from trustd.node.evidence.probations import Probations
 from trustd.node.liars.challenges import Challenges
 from trustd.node.liars.examination import Examination
 from trustd.node.queries.search_plans import Search, SearchPlans, is_confident
 from trustd.node.timing import elapsed, together
+from trustd.node.verdicts.bans import Bans
+from trustd.node.verdicts.index import VerdictIndex, may_ban_a_range
 from trustd.node.verdicts.scoring import Scoring
 from trustd.protocol.lru import Lru, WeighedLru
 from trustd.protocol.reports import Question, Report
@@ -37,7 +41,6 @@ _CHALLENGING_MODELS = ("default", "frep")
 class _Cached(Struct, frozen=True):
     report: Report
     until: float
-    epoch: int
 
 
 class Asking:
@@ -45,6 +48,8 @@ class Asking:
         self,
         context: Context,
         scoring: Scoring,
+        bans: Bans,
+        index: VerdictIndex,
         plans: SearchPlans,
         probations: Probations,
         challenges: Challenges,
@@ -52,6 +57,8 @@ class Asking:
     ) -> None:
         self._context = context
         self._scoring = scoring
+        self._bans = bans
+        self._index = index
         self._plans = plans
         self._probations = probations
         self._challenges = challenges
@@ -65,13 +72,13 @@ class Asking:
         self._searches = asyncio.Semaphore(MAX_SEARCHES)
         self._under_way: dict[Question, asyncio.Event] = {}
         self._open = 0
-        self.on_answer: list[Callable[[str], None]] = []
-        context.changes.on_subject.append(self._cache.discard)
+        context.changes.subscribe(EvidenceChanged, self._outdate)
+        context.changes.subscribe(AnswersOutdated, lambda _: self._cache.clear())
 
     def cached(self, question: Question) -> Report | None:
         """The very report that was last given, while nothing that bears on it has changed."""
         entry = self._cache.get(question.subject, {}).get(question)
-        if entry is None or entry.epoch != self._context.changes.epoch or entry.until <= elapsed():
+        if entry is None or entry.until <= elapsed():
             return None
         return None if entry.report.offline and self._context.network.neighbours() else entry.report
 
@@ -166,26 +173,33 @@ class Asking:
         self, question: Question, model: str, tried: list[str], asked: int, offline: bool
     ) -> Report:
         subject = question.subject
+        if subject.startswith("ip:"):
+            await self._index.settle_ranges()
         entry = await self._context.store.read(subject)
         if model == "cfmbrf" and (entry.confirmed is None or entry.confirmed.summary is None):
             self._probations.begin(subject)
-        report = self._scoring.score(question, entry)
+        report = self._bans.enforced(question, entry, self._scoring.score(question, entry))
         if offline:
             report = replace(
                 report, offline=True, reasons=(*report.reasons, "offline: from what this node holds")
             )
         if question.via == "local" or (question.via == "auto" and model != "cfmbrf"):
             self._remember(question, report)
-        for listener in self.on_answer:
-            listener(subject)
+        self._context.changes.publish(SubjectAsked(subject))
         if not tried:
             return report
         self._challenges.on_conflict(entry)
         return replace(report, via=tried, asked=asked)
 
+    def _outdate(self, change: EvidenceChanged) -> None:
+        if may_ban_a_range(change.subject):
+            self._cache.clear()
+        self._cache.discard(change.subject)
+
     def _remember(self, question: Question, report: Report) -> None:
         entries = self._cache.get(question.subject, {})
         if len(entries) >= MAX_CACHED_PER_SUBJECT:
             entries = {}
-        entry = _Cached(report, elapsed() + REPORT_LIFETIME, self._context.changes.epoch)
+        left = inf if report.blocked_until is None else report.blocked_until - self._context.now()
+        entry = _Cached(report, elapsed() + min(REPORT_LIFETIME, left))
         self._cache.put(question.subject, entries | {question: entry})

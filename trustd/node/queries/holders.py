@@ -5,19 +5,20 @@ the witnesses that it wants most, and the asker also asks its own friends, whom 
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.vouches import Vouches
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SUBJECT, Allowance
+from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.timing import elapsed, together
 from trustd.protocol.limits import MAX_WITNESSES, TICKET_LIFETIME
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Done, Lookup, Message, Publish, Refusal
 from trustd.protocol.records import QUERY_ID_BYTES
-from trustd.protocol.subjects import overlay_key
+from trustd.protocol.subjects import from_wire, kind_of, on_wire, overlay_key
 from trustd.store.rows import HeldTicket
 from trustd.trust.evidence import DAY
 
@@ -31,10 +32,13 @@ MAX_REMEMBERED_HOLDERS = 256
 
 
 class Holders:
-    def __init__(self, context: Context, held_tickets: HeldTickets, vouches: Vouches) -> None:
+    def __init__(
+        self, context: Context, held_tickets: HeldTickets, vouches: Vouches, disclosure: Disclosure
+    ) -> None:
         self._context = context
         self._held_tickets = held_tickets
         self._vouches = vouches
+        self._disclosure = disclosure
         self._quota = Allowance(HOSTED_PER_DAY / DAY, HOSTED_PER_DAY)
         self._recent: Lru[str, tuple[float, list[NodeId]]] = Lru(MAX_REMEMBERED_HOLDERS)
 
@@ -48,9 +52,9 @@ class Holders:
         context = self._context
         holders = await context.network.closest(overlay_key(subject), REPLICAS)
         self._recent.put(subject, (elapsed(), holders))
-        trusted = self._vouches.web().wanted[:MAX_PREFERRED]
+        trusted = self._trusted(subject)[:MAX_PREFERRED]
         preferred = bytes.fromhex("".join([node[: 2 * PREFIX_BYTES] for node in trusted]))
-        lookup = Lookup(context.rng.randbytes(QUERY_ID_BYTES), subject, preferred)
+        lookup = Lookup(context.rng.randbytes(QUERY_ID_BYTES), on_wire(subject), preferred)
         return sum(
             await together([self._fetch(holder, lookup) for holder in holders if holder != context.id])
         )
@@ -60,52 +64,57 @@ class Holders:
             return Refusal("unsupported", "this node stores nothing for others")
         origin = self._context.network.origin(peer)
         granted = self._quota.take(origin, len(request.tickets))
-        oldest = self._context.now() - TICKET_LIFETIME
+        oldest, unread = self._context.now() - TICKET_LIFETIME, 0
         for start in range(0, granted, ITEMS_PER_TURN):
             await self._context.quotas.wait_turn(granted)
             records = request.tickets[start : min(granted, start + ITEMS_PER_TURN)]
-            tickets = self._held_tickets.open_own(peer, records)
+            tickets = self._held_tickets.open_all(records, peer)
             await self._held_tickets.keep(
                 [each for each in tickets if each.public and each.issued > oldest], origin=origin
             )
-            if len(tickets) < len(records):
-                return Refusal("invalid", "publish only your own signed tickets")
+            unread += len(records) - len(tickets)
         if granted:  # An author takes our word that they are kept, and does not send them again for days.
             await self._context.store.sync()
+        if unread:
+            return Refusal("invalid", f"{unread} are not your own signed tickets, or cannot be read")
         return (
             Done() if granted == len(request.tickets) else Refusal("busy", "your address has used its quota")
         )
 
     async def serve(self, peer: NodeId, lookup: Lookup) -> Answer:
-        entry = await self._context.store.read(lookup.subject)
+        subject = from_wire(lookup.subject)
+        entry = await self._context.store.read(subject)
         self._context.quotas.spend(
             self._context.network.origin(peer), STEPS_PER_SUBJECT + len(entry.unconfirmed)
         )
         hosted = [
-            held
-            for held in entry.unconfirmed.values()
-            if held.origin and self._held_tickets.may_pass_on(held)
+            held for held in entry.unconfirmed.values() if held.origin and self._disclosure.may_pass_on(held)
         ]
         if len(hosted) > MAX_WITNESSES:
-            hosted = self._most_wanted(hosted, lookup.preferred)
-        return self._held_tickets.hand_over(peer, lookup.id, [held.ticket for held in hosted])
+            hosted = self._most_wanted(hosted, lookup.preferred, set(self._trusted(subject)))
+        return self._disclosure.answer(peer, lookup.id, [held.ticket for held in hosted])
 
     async def _fetch(self, holder: NodeId, lookup: Lookup) -> bool:
         answer = await self._context.call(holder, lookup, Answer)
         if answer is None:
             return False
-        tickets = self._held_tickets.receive(holder, lookup.id, (lookup.subject,), answer).tickets
+        tickets = self._held_tickets.receive(holder, lookup.id, (from_wire(lookup.subject),), answer).tickets
         # A holder's own opinion counts only as other holders have it: published before the question.
         await self._held_tickets.keep(
             [ticket for ticket in tickets[:MAX_WITNESSES] if ticket.author != holder]
         )
         return True
 
-    def _most_wanted(self, tickets: Sequence[HeldTicket], preferred: bytes) -> list[HeldTicket]:
+    def _trusted(self, subject: str) -> Sequence[NodeId]:
+        """To favour them is to tell a stranger who they are."""
+        return self._vouches.web(kind_of(subject)).wanted if self._disclosure.is_public else ()
+
+    def _most_wanted(
+        self, tickets: Sequence[HeldTicket], preferred: bytes, trusted: Set[NodeId]
+    ) -> list[HeldTicket]:
         """The asker's witnesses in its order, then those whom we trust, then each address block in turn."""
         starts = range(0, len(preferred), PREFIX_BYTES)
         wish = {preferred[start : start + PREFIX_BYTES].hex(): start for start in starts}
-        trusted = set(self._vouches.web().wanted)
         taken: Counter[str | None] = Counter()
 
         def rank(held: HeldTicket) -> tuple[int, bool, int]:

@@ -11,6 +11,7 @@ from trustd.node.queries.poll import Poll
 from trustd.node.queries.travelling import Queries
 from trustd.node.timing import together
 from trustd.protocol.reports import Question, Report
+from trustd.protocol.subjects import kind_of
 
 CONFIDENT = 0.5
 FRIENDS_ASKED = 16
@@ -65,7 +66,7 @@ class SearchPlans:
 
     def _hides_nobody(self, report: Report) -> bool:
         """The recursion is dear. It pays when a crowd of strangers spoke and no trusted witness did."""
-        web = self._vouches.web()
+        web = self._vouches.web(kind_of(report.subject))
         return len(report.witnesses) < CROWD or any(web.voice(each.node) for each in report.witnesses)
 
     async def _flood(self, questions: Sequence[Question]) -> int:
@@ -75,7 +76,8 @@ class SearchPlans:
         return len(await self._queries.search(_subjects(questions), "tnl"))
 
     async def _ask_friends(self, questions: Sequence[Question]) -> int:
-        return len(await self._queries.ask(self._tnl.active()[:FRIENDS_ASKED], _subjects(questions)))
+        subjects = _subjects(questions)
+        return len(await self._queries.ask(self._tnl.to_ask(subjects)[:FRIENDS_ASKED], subjects))
 
     async def _look_up(self, questions: Sequence[Question]) -> int:
         return max(await together([self._holders.look_up(subject) for subject in _subjects(questions)]))

@@ -8,19 +8,22 @@ from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from itertools import chain, zip_longest
 
+from msgspec.structs import replace
+
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.observations import Observations
 from trustd.node.evidence.tickets import Delivery, HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.queries.relay_proofs import RelayProofs
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SUBJECT
+from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.timing import together
 from trustd.protocol import limits
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Query, Route
 from trustd.protocol.records import QUERY_ID_BYTES, Ticket
+from trustd.protocol.subjects import from_wire, on_wire
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import HeldTicket
 from trustd.trust.evidence import NEUTRAL
@@ -38,17 +41,23 @@ def room_per_subject(subjects: int) -> int:
     return min(limits.MAX_WITNESSES, limits.MAX_TICKETS // subjects)
 
 
+def _respelt(query: Query, spell: Callable[[str], str]) -> Query:
+    if not any("/" in subject for subject in query.subjects):
+        return query
+    return replace(query, subjects=tuple(map(spell, query.subjects)))
+
+
 class Queries:
     def __init__(
         self,
         context: Context,
-        observations: Observations,
+        disclosure: Disclosure,
         held_tickets: HeldTickets,
         credibility: Credibility,
         tnl: Tnl,
     ) -> None:
         self._context = context
-        self._observations = observations
+        self._disclosure = disclosure
         self._held_tickets = held_tickets
         self._credibility = credibility
         self._tnl = tnl
@@ -66,7 +75,11 @@ class Queries:
         flood = route == "flood"
         depth = settings.flood_depth if flood else settings.tnl_depth
         budget = settings.flood_budget if flood else settings.tnl_budget
-        return await self.ask(self._next_hops(route), subjects, route, depth - 1, budget) if depth else []
+        return (
+            await self.ask(self._next_hops(route, subjects), subjects, route, depth - 1, budget)
+            if depth
+            else []
+        )
 
     async def ask(
         self,
@@ -89,7 +102,7 @@ class Queries:
     ) -> Delivery | None:
         """`origin` is the address block for which we relay, if we do."""
         context = self._context
-        answer = await context.call(peer, query, Answer, timeout)
+        answer = await context.call(peer, _respelt(query, on_wire), Answer, timeout)
         attempts, answered = self.cooperation.get(peer, (0, 0))
         self.cooperation.put(peer, (attempts + 1, answered + (answer is not None)))
         if answer is None:
@@ -117,6 +130,9 @@ class Queries:
             return Answer()
         self._seen.put(query.id, (query.hops, query.budget))
 
+        query = _respelt(query, from_wire)
+        # Along the TNL, whatever we pass on shows who our friends are.
+        alone = query.route == "tnl" and not self._disclosure.confides_in(peer)
         known: list[Ticket] = []
         open_subjects, origin = [], self._context.network.origin(peer)
         for done, subject in enumerate(dict.fromkeys(query.subjects)):
@@ -124,28 +140,30 @@ class Queries:
                 await self._context.quotas.wait_turn(len(query.subjects))
             entry = await self._context.store.read(subject)
             self._context.quotas.spend(origin, STEPS_PER_SUBJECT + len(entry.unconfirmed))
-            own = self._observations.ticket_for(peer, entry.confirmed)
+            own = self._disclosure.ticket_for(peer, entry.confirmed)
             if own is not None:
                 known.append(own)
-            if query.route == "tnl" and entry.unconfirmed:
+            if query.route == "tnl" and entry.unconfirmed and not alone:
                 known += self._friends_tickets(entry, peer)
             if query.route != "tnl" or own is None or own.summary is None:
                 open_subjects.append(subject)
-        relayed = await self._relay(peer, query, open_subjects) if query.hops and query.budget else []
-        return self._held_tickets.hand_over(peer, query.id, self._select(query, [known, *relayed]))
+        relayed = (
+            await self._relay(peer, query, open_subjects) if query.hops and query.budget and not alone else []
+        )
+        return self._disclosure.answer(peer, query.id, self._select(query, [known, *relayed]))
 
     def _friends_tickets(self, entry: LvrEntry, asker: NodeId) -> list[Ticket]:
         return [
             held.ticket
             for author, held in entry.unconfirmed.items()
-            if author != asker and self._is_from_friends(held) and self._held_tickets.may_pass_on(held)
+            if author != asker and self._is_from_friends(held) and self._disclosure.may_pass_on(held)
         ]
 
     def _is_from_friends(self, held: HeldTicket) -> bool:
         """A friend's own ticket, or its gossip about a node of which nothing bad is known."""
         author, is_active = held.ticket.author, self._tnl.is_active
         if author in self._context.tables.tnl:
-            return is_active(author)
+            return self._tnl.is_heard(held.ticket)
         gossip = held.proof is None and held.relay is not None and is_active(held.relay)
         return gossip and self._credibility.of(author) >= NEUTRAL and not self._credibility.refuses(author)
 
@@ -156,7 +174,7 @@ class Queries:
         budget = self._context.quotas.visits(origin, subjects, query.budget)
         wait = min(query.wait, self._context.settings.query_timeout)
         onward = Query(query.id, tuple(subjects), query.route, query.hops - 1, budget, wait)
-        peers = [peer for peer in self._next_hops(query.route) if peer != asker]
+        peers = [peer for peer in self._next_hops(query.route, subjects) if peer != asker]
         deliveries = [delivery for delivery in await self._fan_out(onward, peers, origin) if delivery.tickets]
         self.relay_proofs.remember(query.id, deliveries)
         refuses = self._credibility.refuses
@@ -169,9 +187,9 @@ class Queries:
             for delivery in deliveries
         ]
 
-    def _next_hops(self, route: Route) -> Sequence[NodeId]:
+    def _next_hops(self, route: Route, subjects: Sequence[str]) -> Sequence[NodeId]:
         if route == "tnl":
-            return self._tnl.active()[:MAX_FAN_OUT]
+            return self._tnl.to_ask(subjects)[:MAX_FAN_OUT]
         if route == "cluster":
             return self.cluster_members()
         peers = [peer for peer in self._context.network.neighbours() if not self._credibility.refuses(peer)]

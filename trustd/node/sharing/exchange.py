@@ -10,22 +10,27 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
+from trustd.node.changes import TnlChanged
 from trustd.node.context import Context
-from trustd.node.evidence.observations import Observations
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.friends.vouches import Vouches
 from trustd.node.quotas import STEPS_PER_SIGNATURE
+from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.gossip import Gossip
 from trustd.node.timing import Alarm, elapsed, together
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_ACCUSATIONS
+from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Equivocation, Exchange, Ledger
+from trustd.protocol.records import Signed
+from trustd.store.rows import Experience
 
 PAGE = 128
 FRIENDS_PER_UPKEEP = 3
 MAX_FRIENDS_PER_ROUND = 16
+MAX_OUTSIDERS = 1024
 _FIRST_PAUSE = 1.0
 _PAUSE_GROWTH = 4
 _GATHERING_PAUSE = 0.2
@@ -35,14 +40,14 @@ class Exchanges:
     def __init__(
         self,
         context: Context,
-        observations: Observations,
+        disclosure: Disclosure,
         held_tickets: HeldTickets,
         credibility: Credibility,
         tnl: Tnl,
         vouches: Vouches,
     ) -> None:
         self._context = context
-        self._observations = observations
+        self._disclosure = disclosure
         self._held_tickets = held_tickets
         self._credibility = credibility
         self._tnl = tnl
@@ -53,7 +58,9 @@ class Exchanges:
         self._behind = dict.fromkeys(context.tables.tnl)
         """The friends who may have more for us."""
         self._views: tuple[float, dict[NodeId, float], tuple[Equivocation, ...]] | None = None
-        tnl.on_change.append(self._catch_up_with)
+        self._withdrawn: Lru[NodeId, int] = Lru(MAX_OUTSIDERS)
+        """How far each node outside our audience has been told of withdrawals."""
+        context.changes.subscribe(TnlChanged, self._catch_up_with)
 
     async def run(self) -> None:
         interval = self._context.settings.upkeep_interval
@@ -75,22 +82,28 @@ class Exchanges:
         self._vouches.prune()
 
     async def serve(self, peer: NodeId, request: Exchange) -> Ledger:
-        if not self._observations.shares_with(peer):
-            return Ledger(request.cursor)
-        store = self._context.store
+        store, disclosure = self._context.store, self._disclosure
+        if not disclosure.confides_in(peer):
+            # Its cursor stays, so that it misses nothing if it is let in later.
+            page = await store.experiences(self._withdrawn.get(peer, 0), PAGE, forgotten=True)
+            withdrawals = await self._tickets(peer, page)
+            if page:
+                self._withdrawn.put(peer, page[-1].revision)
+            return Ledger(request.cursor, withdrawals)
         # A cursor beyond our revision means that we were restored from a backup.
         cursor = request.cursor if request.cursor <= store.revision else 0
         page = await store.experiences(cursor, PAGE) if cursor < store.revision else []
-        await self._context.quotas.wait_turn(len(page))
-        steps = STEPS_PER_SIGNATURE * len(page) + len(request.wanted)
-        self._context.quotas.spend(self._context.network.origin(peer), steps)
-        tickets = tuple(
-            ticket.signed for each in page if (ticket := self._observations.ticket(each)) is not None
-        )
+        self._context.quotas.spend(self._context.network.origin(peer), len(request.wanted))
+        tickets = await self._tickets(peer, page)
         recommendations, equivocations = self._current_views()
-        lists = self._vouches.newer_than(request.wanted)
+        lists = self._vouches.newer_than(request.wanted, disclosure.is_public)
         cursor = page[-1].revision if page else cursor
         return Ledger(cursor, tickets, lists, recommendations, equivocations, self._gossip.news_for(peer))
+
+    async def _tickets(self, peer: NodeId, page: list[Experience]) -> tuple[Signed, ...]:
+        await self._context.quotas.wait_turn(len(page))
+        self._context.quotas.spend(self._context.network.origin(peer), STEPS_PER_SIGNATURE * len(page))
+        return tuple(ticket.signed for each in page if (ticket := self._disclosure.ticket_for(peer, each)))
 
     async def _pull(self, friend: NodeId, wanted: dict[NodeId, int]) -> None:
         tnl = self._context.tables.tnl
@@ -98,7 +111,8 @@ class Exchanges:
         ledger = await self._context.call(friend, Exchange(cursor, wanted), Ledger)
         behind = ledger is None
         if ledger is not None:
-            tickets = self._held_tickets.open_own(friend, ledger.tickets[:PAGE])
+            self._tnl.locate(friend)
+            tickets = self._held_tickets.open_all(ledger.tickets[:PAGE], friend)
             await self._held_tickets.keep(tickets)
             self._gossip.note(tickets)
             await self._gossip.hear(friend, ledger.hearsay)
@@ -133,7 +147,7 @@ class Exchanges:
         due = [self._turns.popleft() for _ in range(min(FRIENDS_PER_UPKEEP, len(self._turns)))]
         return [friend for friend in due if self._tnl.is_active(friend)]
 
-    def _catch_up_with(self, node: NodeId) -> None:
-        if node in self._context.tables.tnl:
+    def _catch_up_with(self, change: TnlChanged) -> None:
+        if (node := change.node) is not None and node in self._context.tables.tnl:
             self._behind = {node: None} | self._behind
             self._alarm.ring()

@@ -6,7 +6,6 @@ burst or over a restart, can still be found by asking.
 
 from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import takewhile
 
 from trustd.crypto.identity import NodeId
@@ -14,7 +13,6 @@ from trustd.node.context import Context
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.tnl import Tnl
 from trustd.node.timing import elapsed
-from trustd.protocol.errors import MalformedError
 from trustd.protocol.lru import Lru
 from trustd.protocol.records import Signed, Ticket
 
@@ -43,13 +41,12 @@ class Gossip:
         fresh = [
             ticket.signed
             for ripe, ticket in takewhile(lambda entry: entry[0] > told, self._news)
-            if ripe <= now and ticket.author != peer and self._tnl.is_active(ticket.author)
+            if ripe <= now and ticket.author != peer and self._tnl.is_heard(ticket)
         ]
         return tuple(fresh[:MAX_TOLD_AT_ONCE])
 
     async def hear(self, friend: NodeId, records: Sequence[Signed]) -> None:
         """The friend answers for them as their relay."""
-        with suppress(MalformedError):
-            tickets = [self._context.notary.open_ticket(signed) for signed in records[:MAX_TOLD_AT_ONCE]]
-            current = [each for each in tickets if each.public and not self._held_tickets.has_expired(each)]
-            await self._held_tickets.keep(current, friend)
+        tickets = self._held_tickets.open_all(records[:MAX_TOLD_AT_ONCE])
+        current = [each for each in tickets if each.public and not self._held_tickets.has_expired(each)]
+        await self._held_tickets.keep(current, friend)

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from trustd.crypto.identity import NodeId
+from trustd.node.changes import ObservationsChanged
 from trustd.node.context import Context
-from trustd.node.evidence.observations import Observations, ticket_body_of
+from trustd.node.evidence.observations import Observations
 from trustd.node.queries.holders import REPLICAS, Holders
+from trustd.node.sharing.disclosure import Disclosure, ticket_body_of
 from trustd.node.timing import Alarm, elapsed, together
 from trustd.protocol.messages import Done, Publish
 from trustd.protocol.records import Signed, Ticket
@@ -28,15 +30,17 @@ MAX_SET_ASIDE = 4096
 _PUBLISHED = "published-revision"
 _PUBLISHED_AMONG = "published-among"
 _RENEWED = "renewed-revision"
-_SHARE = "share"
-_STALE_UP_TO = "stale-revision"
+_RENEWED_SINCE = "renewed-since-revision"
 
 
 class Publisher:
-    def __init__(self, context: Context, observations: Observations, holders: Holders) -> None:
+    def __init__(
+        self, context: Context, observations: Observations, holders: Holders, disclosure: Disclosure
+    ) -> None:
         self._context = context
         self._observations = observations
         self._holders = holders
+        self._disclosure = disclosure
         self._state = context.tables.state
         self._alarm = Alarm()
         self._attempts = 0
@@ -44,20 +48,17 @@ class Publisher:
         """Subjects whose tickets no holder would take. Past its bound or a restart, they wait for renewal."""
         self._retry_at = 0.0
         self._retry_pause = _LONGEST_RETRY
+        context.changes.subscribe(ObservationsChanged, lambda _: self._alarm.ring())
 
     @property
     def backlog(self) -> int:
         """At most this many tickets wait to be published."""
-        sharing = self._context.settings.share == "everyone"
-        return max(0, self._context.store.revision - self._number(_PUBLISHED)) if sharing else 0
+        return self._unseen() if self._disclosure.is_public else 0
 
     @property
     def unplaced(self) -> int:
         """The tickets that no holder would take, which are tried again now and then."""
         return len(self._set_aside)
-
-    def wake(self) -> None:
-        self._alarm.ring()
 
     async def run(self) -> None:
         self._note_change_of_sharing()
@@ -66,17 +67,19 @@ class Publisher:
             self._start_over_if_network_grew()
             with suppress(StoreError):  # With a full disk, renewal waits for the next pass.
                 await self._renew()
-            while self.backlog and await self._publish_page():
+            while self._unseen() and await self._publish_page():
                 pass
             await self._retry_set_aside()
-            await self._alarm.wait(min(pause, _LONGEST_RETRY) if self.backlog else pause)
+            await self._alarm.wait(min(pause, _LONGEST_RETRY) if self._unseen() else pause)
             pause = min(2 * pause, self._context.settings.upkeep_interval)
 
     async def _publish_page(self) -> bool:
         """False if it has to be tried again."""
         if not self._context.network.neighbours():
             return False
-        page = await self._context.store.experiences(self._number(_PUBLISHED), PAGE)
+        only_withdrawals = not self._disclosure.is_public
+        revision = self._context.store.revision
+        page = await self._context.store.experiences(self._number(_PUBLISHED), PAGE, only_withdrawals)
         untaken = await self._publish(page)
         self._attempts += 1
         if untaken and (self._attempts < _MAX_ATTEMPTS or not self._context.network.neighbours()):
@@ -84,7 +87,7 @@ class Publisher:
         # Holders that keep refusing one ticket must not hold up all the others.
         self._set_aside.update(dict.fromkeys(untaken[: MAX_SET_ASIDE - len(self._set_aside)]))
         self._attempts = 0
-        self._state[_PUBLISHED] = str(page[-1].revision if page else self._context.store.revision)
+        self._state[_PUBLISHED] = str(page[-1].revision if page else revision)
         return True
 
     async def _retry_set_aside(self) -> None:
@@ -101,9 +104,7 @@ class Publisher:
 
     async def _publish(self, experiences: Sequence[Experience | None]) -> list[str]:
         """Returns the subjects whose tickets no holder took."""
-        tickets = [
-            ticket for each in experiences if (ticket := self._observations.ticket(each)) and ticket.public
-        ]
+        tickets = [ticket for each in experiences if (ticket := self._disclosure.public_ticket(each))]
         parcels: dict[NodeId, list[Signed]] = defaultdict(list)
         for ticket, holders in await self._place(tickets):
             for holder in holders:
@@ -139,7 +140,7 @@ class Publisher:
         now = context.now()
         due = now - RENEW_AFTER[context.settings.profile]
         while page := await context.store.experiences(self._number(_RENEWED), PAGE):
-            stale, subjects, reached = self._number(_STALE_UP_TO), [], 0
+            stale, subjects, reached = self._disclosure.stale_up_to, [], 0
             for experience in page:
                 said = ticket_body_of(experience)
                 if said is not None and said.summary is not None:
@@ -155,18 +156,17 @@ class Publisher:
             self._state[_RENEWED] = str(reached)
 
     def _note_change_of_sharing(self) -> None:
-        """A ticket says whether it may be passed on, so all must be signed anew when that changes."""
-        share = self._context.settings.share
-        if self._state.setdefault(_SHARE, share) != share:
-            self._state.update(
-                {_SHARE: share, _RENEWED: "0", _STALE_UP_TO: str(self._context.store.revision)}
-            )
+        if self._number(_RENEWED_SINCE) != (stale := self._disclosure.stale_up_to):
+            self._state.update({_RENEWED: "0", _RENEWED_SINCE: str(stale)})
 
     def _start_over_if_network_grew(self) -> None:
         """Tickets placed in a network half this size are mostly no longer with their nearest nodes."""
         peers = len(self._context.network.peers())
         if peers > 2 * self._number(_PUBLISHED_AMONG):
             self._state.update({_PUBLISHED_AMONG: str(peers), _PUBLISHED: "0"})
+
+    def _unseen(self) -> int:
+        return max(0, self._context.store.revision - self._number(_PUBLISHED))
 
     def _number(self, name: str) -> int:
         return int(self._state.get(name, 0))

@@ -1,76 +1,77 @@
-"""The addresses to refuse: those that the operator blocks or the node distrusts, less those allowed."""
+"""Which ruling decides an address, for one answer and for the whole blocklist alike.
 
-from collections.abc import Iterable, Mapping
-from ipaddress import IPv4Address, IPv6Address, ip_network
+The firmest ground decides, and among rulings on one ground the narrowest range.
+"""
+
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from ipaddress import IPv4Address, IPv6Address
 
 from msgspec import Struct
 
-from trustd.store.rows import Rule, Watched
+from trustd.node.evidence.ranges import Span, span_of
+from trustd.trust.bans import Ban
 
 Address = IPv4Address | IPv6Address
 
 
+class Ground(IntEnum):
+    RULE = 0
+    FIRST_HAND = 1
+    PROTECTED = 2
+    HEARSAY = 3
+
+
+class Ruling(Struct, frozen=True, gc=False):
+    """That a subject, which may be a range, is refused or spared."""
+
+    subject: str
+    ground: Ground
+    blocks: bool
+    label: str = ""
+    """It may hold the operator's own text."""
+    bans: Sequence[Ban] = ()
+
+
 class Blocked(Struct, frozen=True):
-    """A run of addresses, both ends included. `label` may hold the operator's own text."""
+    """A run of addresses, both ends included."""
 
     first: Address
     last: Address
     label: str
 
 
-class _Span(Struct, frozen=True):
-    version: int
-    first: int
-    last: int
-    label: str | None
-    """None allows."""
+def firmest_first(narrowest_first: Iterable[Ruling]) -> list[Ruling]:
+    """Of the rulings that cover one subject, the first of these decides."""
+    return sorted(narrowest_first, key=lambda ruling: ruling.ground)
 
 
-def blocked_ranges(
-    rules: Iterable[tuple[str, Rule]], verdicts: Mapping[str, Watched], min_confidence: float
-) -> list[Blocked]:
-    """Sorted and disjoint. As for a question, the narrowest rule decides, and any rule outranks a verdict."""
-    ruled = [
-        _span(target, f"blocked {rule.reason}".strip() if rule.action == "block" else None)
-        for target, rule in rules
-        if target.startswith("ip:")
-    ]
-    distrusted = [
-        _span(subject, f"distrusted score {watched.score:.2f}")
-        for subject, watched in verdicts.items()
-        if watched.verdict == "distrust"
-        and not watched.ruled
-        and watched.confidence >= min_confidence
-        and subject.startswith("ip:")
-    ]
-    marked = [(span, True) for span in ruled] + [(span, False) for span in distrusted]
-    marked.sort(key=lambda pair: (pair[0].version, pair[0].first, -pair[0].last, not pair[1]))
+def blocked_ranges(rulings: Iterable[Ruling]) -> list[Blocked]:
+    """Sorted and disjoint."""
+    spans = [(span, ruling) for ruling in rulings if (span := span_of(ruling.subject))]
+    spans.sort(key=lambda each: (each[0].bits, each[0].first, -each[0].last, each[1].ground))
 
     # Ranges nest or are apart, so one pass with a stack of the enclosing ones cuts them up.
     runs: list[Blocked] = []
-    enclosing: list[_Span] = []
+    enclosing: list[tuple[Span, Ruling]] = []
     position = 0
-    for span, is_rule in marked:
-        while enclosing and (enclosing[-1].version != span.version or enclosing[-1].last < span.first):
-            position = _emit(runs, enclosing[-1], position, enclosing.pop().last)
-        if enclosing and not is_rule:
+    for span, ruling in spans:
+        while enclosing and not enclosing[-1][0].holds(span):
+            position = _emit(runs, enclosing[-1], position, enclosing.pop()[0].last)
+        if enclosing and enclosing[-1][1].ground < ruling.ground:
             continue
         if enclosing:
             _emit(runs, enclosing[-1], position, span.first - 1)
-        enclosing.append(span)
+        enclosing.append((span, ruling))
         position = span.first
-    for span in reversed(enclosing):
-        position = _emit(runs, span, position, span.last)
+    for outer in reversed(enclosing):
+        position = _emit(runs, outer, position, outer[0].last)
     return runs
 
 
-def _span(target: str, label: str | None) -> _Span:
-    block = ip_network(target.removeprefix("ip:"))
-    return _Span(block.version, int(block.network_address), int(block.broadcast_address), label)
-
-
-def _emit(runs: list[Blocked], span: _Span, first: int, last: int) -> int:
-    if span.label is not None and first <= last:
-        kind = IPv4Address if span.version == 4 else IPv6Address
-        runs.append(Blocked(kind(first), kind(last), span.label))
+def _emit(runs: list[Blocked], decided: tuple[Span, Ruling], first: int, last: int) -> int:
+    span, ruling = decided
+    if ruling.blocks and first <= last:
+        kind = IPv4Address if span.bits == 32 else IPv6Address
+        runs.append(Blocked(kind(first), kind(last), ruling.label))
     return last + 1

@@ -1,130 +1,225 @@
-"""Follows the verdict on every subject of interest, for the event stream and the blocklist.
+"""Keeps the index of verdicts and bans true to the evidence, by following the feed of changes.
 
-Of interest is what was asked about or observed here, and any address of which a trusted witness speaks.
+Addresses come first, since bans hang on them: each change is traced to the ones that it bears on. Other
+verdicts, and scores as they fade, follow at leisure. At each start both are checked against all the evidence,
+so neither a crash nor a full queue loses a change.
 """
 
 import asyncio
+from contextlib import suppress
 from itertools import islice
+from math import inf
 
-from msgspec.structs import replace
-
+from trustd.crypto.identity import NodeId
+from trustd.node.changes import (
+    ClockJumped,
+    EvidenceChanged,
+    RuleChanged,
+    SubjectAsked,
+    VoicesChanged,
+    WeightsChanged,
+)
 from trustd.node.context import Context
-from trustd.node.friends.vouches import Vouches
+from trustd.node.friends.credibility import Credibility
 from trustd.node.timing import Alarm, elapsed
-from trustd.node.verdicts.scoring import Scoring
-from trustd.protocol.records import Ticket
-from trustd.protocol.reports import Question
-from trustd.store.rows import Watched
+from trustd.node.verdicts import walks
+from trustd.node.verdicts.agenda import Agenda, Walk
+from trustd.node.verdicts.assessor import RANGES, Assessor
+from trustd.node.verdicts.bans import Bans
+from trustd.node.verdicts.speakers import Shares, Speakers
+from trustd.protocol.subjects import is_range
+from trustd.store.errors import StoreError
+from trustd.store.selection import Rows, Selection
 
-MAX_WATCHED = {"standard": 50_000, "edge": 5_000}
-MAX_HISTORY = 32
-NOTABLE_CHANGE = 0.01
+LONGEST_WAIT = 10.0
+"""For the index to catch up before it is read."""
+MAX_NAMED_AUTHORS = 1024
+_SLICE = 64
 _GATHERING_PAUSE = 0.05
-_SLICE = 50
-_REST_PER_SECOND_OF_WORK = 19
-_SWEEP_REST_PER_SUBJECT = 0.01
+_REST_PER_SECOND_OF_LEISURE = 19
+_BETWEEN_LEISURE_WALKS = 5.0
+
+
+def may_ban_a_range(subject: str) -> bool:
+    """A range, or an IPv6 address."""
+    return subject.startswith("ip:") and ("/" in subject or ":" in subject[3:])
 
 
 class VerdictIndex:
-    def __init__(self, context: Context, scoring: Scoring, vouches: Vouches) -> None:
+    def __init__(
+        self, context: Context, assessor: Assessor, bans: Bans, speakers: Speakers, credibility: Credibility
+    ) -> None:
         self._context = context
-        self._scoring = scoring
-        self._vouches = vouches
-        self._verdicts = context.tables.verdicts
-        self._capacity = MAX_WATCHED[context.settings.profile]
-        self._due: dict[str, None] = {}
-        self._alarm = Alarm()
-        self._sweep_alarm = Alarm()
-        context.changes.on_subject.append(self._changed)
-        context.changes.on_everything.append(self._sweep_alarm.ring)
+        self._store = context.store
+        self._assessor = assessor
+        self._bans = bans
+        self._speakers = speakers
+        self._credibility = credibility
+        self._urgent, self._leisurely = Agenda(self._next_urgent_walk), Agenda(self._next_leisurely_walk)
+        self._urgent_alarm, self._leisurely_alarm = Alarm(), Alarm()
+        self._turn = asyncio.Lock()
+        self._has_ranges = False
+        self._heard: Shares = {}
+        """The speakers as the index reflects them."""
+        self._named: set[NodeId] | None = None
+        """The nodes that changes of voice have named since then; None if there were no such changes."""
+        self._scores_are_stale = False
+        self._next_leisure = 0.0
+        changes = context.changes
+        changes.subscribe(EvidenceChanged, self._follow_evidence)
+        changes.subscribe(VoicesChanged, self._follow_voices)
+        changes.subscribe(ClockJumped, self._start_over)
+        if context.settings.watch:
+            changes.subscribe(SubjectAsked, lambda change: self._at_leisure(change.subject, asked=True))
+            changes.subscribe(RuleChanged, self._follow_rule)
+            changes.subscribe(WeightsChanged, self._outdate_scores)
 
-    def follow(self, subject: str) -> None:
-        if subject not in self._verdicts:
-            self._mark(subject)
-
-    def consider(self, ticket: Ticket) -> None:
-        if (
-            self._context.settings.watch
-            and ticket.subject.startswith("ip:")
-            and self._vouches.web().voice(ticket.author)
-        ):
-            self.follow(ticket.subject)
-
-    def rule_lifted(self) -> None:
-        for subject in [subject for subject, watched in self._verdicts.items() if watched.ruled]:
-            self._mark(subject)
-
-    def forget(self, subject: str) -> None:
-        """Erase a score's history, which tells of the observations behind it."""
-        if (old := self._verdicts.get(subject)) is not None:
-            self._verdicts[subject] = replace(old, history=())
-
-    async def run(self) -> None:
-        while self._context.settings.watch:
-            await self._alarm.wait(self._context.settings.upkeep_interval)
-            await asyncio.sleep(_GATHERING_PAUSE)
-            while self._due:
-                started = elapsed()
-                for subject in list(islice(self._due, _SLICE)):
-                    await self._reassess(subject)
-                # Questions and observations come first.
-                await asyncio.sleep(min(1.0, (elapsed() - started) * _REST_PER_SECOND_OF_WORK))
-
-    async def sweep(self) -> None:
-        """Reassess everything when witnesses' weights have changed, and now and then as evidence fades."""
-        while self._context.settings.watch:
-            await self._sweep_alarm.wait(6 * self._context.settings.upkeep_interval)
-            await asyncio.sleep(1 + len(self._verdicts) * _SWEEP_REST_PER_SUBJECT)
-            self._due.update(dict.fromkeys(self._verdicts))
-            self._alarm.ring()
-
-    async def settle(self) -> None:
-        """Bring the latest changes up to date now, so that a blocklist shows what was just observed."""
-        for subject in list(islice(reversed(self._due), 20 * _SLICE)):
-            await self._reassess(subject)
-
-    def _changed(self, subject: str) -> None:
-        if subject in self._verdicts:
-            self._mark(subject)
-
-    def _mark(self, subject: str) -> None:
-        if self._context.settings.watch and len(self._due) < 2 * self._capacity:
-            self._due[subject] = None
-            self._alarm.ring()
-
-    async def _reassess(self, subject: str) -> None:
-        entry = await self._context.store.read(subject)
-        self._due.pop(subject, None)
-        report, old = self._scoring.score(Question(subject), entry), self._verdicts.get(subject)
-        moved = (
-            old is None or old.verdict != report.verdict or abs(old.score - report.score) >= NOTABLE_CHANGE
-        )
-        ruled = report.rule is not None
-        if (
-            old is not None
-            and not moved
-            and old.ruled == ruled
-            and abs(old.confidence - report.confidence) < NOTABLE_CHANGE
-        ):
-            return
-        history = old.history if old else ()
-        if moved:
-            history = (*history, (self._context.now(), report.score))[-MAX_HISTORY:]
-        self._verdicts.pop(subject, None)  # The table is in order of last change.
-        self._verdicts[subject] = Watched(report.verdict, report.score, report.confidence, history, ruled)
-        previous = old.verdict if old else "unknown"
-        if report.verdict != previous:
-            self._context.events.emit(
-                "verdict",
-                subject,
-                f"{previous} -> {report.verdict}",
-                verdict=report.verdict,
-                previous=previous,
-                score=report.score,
-                confidence=report.confidence,
+    async def keep_bans(self) -> None:
+        while True:
+            while await self._step(self._urgent):
+                await asyncio.sleep(0)
+            # The clock may jump ahead, or the host sleep.
+            wait = min(
+                self._assessor.next_review - self._context.now(), self._context.settings.upkeep_interval
             )
-        if len(self._verdicts) > self._capacity:
-            # The blocklist is made from this table, so distrust is what stays longest.
-            oldest_first = sorted(self._verdicts, key=lambda each: self._verdicts[each].verdict == "distrust")
-            for dropped in oldest_first[: self._capacity // 10]:
-                del self._verdicts[dropped]
+            await self._urgent_alarm.wait(inf if self._assessor.next_review == inf else wait)
+            await asyncio.sleep(_GATHERING_PAUSE)
+
+    async def keep_verdicts(self) -> None:
+        while self._context.settings.watch:
+            started = elapsed()
+            if await self._step(self._leisurely):
+                await asyncio.sleep(min(1.0, (elapsed() - started) * _REST_PER_SECOND_OF_LEISURE))
+                continue
+            pause = self._next_leisure - elapsed() if self._scores_are_stale else inf
+            if not await self._leisurely_alarm.wait(min(pause, 6 * self._context.settings.upkeep_interval)):
+                self._scores_are_stale = True  # If by nothing else, then by fading.
+            await asyncio.sleep(_GATHERING_PAUSE)
+
+    async def settle(self, verdicts: bool = False) -> None:
+        """Catch up with the changes so far: the bans, and if so asked the other verdicts too."""
+        deadline = elapsed() + LONGEST_WAIT
+        with suppress(StoreError):  # What there is beats nothing.
+            await self._drain(self._urgent, deadline)
+            if verdicts and self._context.settings.watch:
+                await self._drain(self._leisurely, min(deadline, elapsed() + 1))
+
+    async def settle_ranges(self) -> None:
+        """Before an answer about an address, catch up with the latest changes to the ranges around it."""
+        due = self._urgent.due
+        for _ in range(2):  # First addresses, then the /64s that they lie in.
+            if self._has_ranges and not due and not self._turn.locked():
+                return
+            with suppress(StoreError):
+                async with self._turn:
+                    await self._load_ranges()
+                    latest = [each for each in islice(reversed(due), 4 * _SLICE) if may_ban_a_range(each)]
+                    await self._assess(self._urgent, {subject: due.pop(subject) for subject in latest})
+
+    async def enforced(self) -> Rows:
+        await self.settle()
+        return [row async for page in walks.rows(self._store, enforced=True) for row in page]
+
+    async def erase_history(self, subject: str) -> None:
+        """A score's history tells of the observations behind it."""
+        async with self._turn:
+            await self._assessor.erase_history(subject)
+
+    def _follow_evidence(self, change: EvidenceChanged) -> None:
+        if change.subject.startswith("ip:"):
+            self._urgent.add(change.subject)
+            self._urgent_alarm.ring()
+        elif self._context.settings.watch:
+            self._at_leisure(change.subject)
+
+    def _follow_voices(self, change: VoicesChanged) -> None:
+        self._named = self._named or set()
+        if len(self._named) >= MAX_NAMED_AUTHORS:
+            self._urgent.start_over()
+        elif change.node is not None:
+            self._named.add(change.node)
+        self._urgent_alarm.ring()
+
+    def _follow_rule(self, change: RuleChanged) -> None:
+        if is_range(change.target):
+            self._outdate_scores(change)
+        else:
+            self._at_leisure(change.target, asked=True)
+
+    def _start_over(self, change: ClockJumped) -> None:
+        self._urgent.start_over()
+        self._urgent_alarm.ring()
+        self._outdate_scores(change)
+
+    def _at_leisure(self, subject: str, asked: bool = False) -> None:
+        self._leisurely.add(subject, asked)
+        self._leisurely_alarm.ring()
+
+    def _outdate_scores(self, _: object) -> None:
+        if not self._scores_are_stale:
+            self._scores_are_stale = True
+            self._leisurely_alarm.ring()
+
+    def _next_urgent_walk(self, everything: bool) -> Walk | None:
+        store = self._store
+        if not everything and self._named is None:
+            return self._lapsed() if self._assessor.next_review <= self._context.now() else None
+        before, named, self._named = self._heard, self._named or set(), None
+        self._heard = now = self._speakers.on()
+        if everything:
+            self._assessor.next_review = -inf
+            reported = walks.reported(store, now.keys())
+            return walks.one_after_another(walks.observed(store, True), reported, walks.indexed(store, True))
+        # Where a speaker is suspended, paths on that topic differ from the ones that are compared here.
+        if named & now.keys() & before.keys() or any(map(self._credibility.suspensions, now)):
+            return walks.reported(store, named | now.keys() | before.keys())
+        return walks.reported(store, named | {node for node, _ in now.items() ^ before.items()})
+
+    def _next_leisurely_walk(self, everything: bool) -> Walk | None:
+        if not everything and (not self._scores_are_stale or elapsed() < self._next_leisure):
+            return None
+        self._scores_are_stale, self._next_leisure = False, elapsed() + _BETWEEN_LEISURE_WALKS
+        indexed = walks.indexed(self._store)
+        return walks.one_after_another(walks.observed(self._store, False), indexed) if everything else indexed
+
+    async def _lapsed(self) -> Walk:
+        self._assessor.next_review = inf
+        rows, now = await self._store.select_watched(Selection("review", walks.PAGE)), self._context.now()
+        self._assessor.next_review = min(
+            [self._assessor.next_review, *(row.review or inf for _, row in rows[:1])]
+        )
+        yield [subject for subject, row in rows if (row.review or inf) <= now]
+
+    async def _drain(self, agenda: Agenda, deadline: float) -> None:
+        """Changes that come meanwhile may be left for later."""
+        steps = len(agenda.due) // _SLICE + 4
+        while steps and elapsed() < deadline and await self._step(agenda):
+            steps = len(agenda.due) // _SLICE + 4 if agenda.is_walking else steps - 1
+            await asyncio.sleep(0)
+
+    async def _step(self, agenda: Agenda) -> bool:
+        """False if there was nothing to do."""
+        async with self._turn:
+            await self._load_ranges()
+            subjects = await agenda.take(_SLICE)
+            if subjects is None and agenda is self._urgent:
+                self._assessor.announce_suspensions()
+            await self._assess(agenda, subjects or {})
+            return subjects is not None
+
+    async def _assess(self, agenda: Agenda, subjects: dict[str, bool]) -> None:
+        try:
+            groups = await self._assessor.assess(subjects) if subjects else ()
+        except BaseException:
+            for subject, asked in subjects.items():
+                agenda.add(subject, asked)
+            raise
+        for group in sorted(groups):
+            self._follow_evidence(EvidenceChanged(group))
+
+    async def _load_ranges(self) -> None:
+        if not self._has_ranges:
+            async for page in walks.rows(self._store, group=RANGES):
+                for subject, row in page:
+                    self._bans.note_range(subject, row)
+            self._has_ranges = True

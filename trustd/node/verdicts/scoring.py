@@ -1,22 +1,29 @@
 """Answers a question from what the node holds now, through the pipeline of models."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import partial
 
 from msgspec import json
 from msgspec.structs import replace
 
+from trustd.crypto.identity import NodeId
+from trustd.node.changes import WeightsChanged
 from trustd.node.context import Context
 from trustd.node.evidence.probations import Probations
 from trustd.node.evidence.rules import Rules
+from trustd.node.evidence.tickets import summary_as_seen, topics_as_seen
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.vouches import Vouches
 from trustd.node.liars.rings import Rings
 from trustd.protocol.reports import Question, Report, Witness
+from trustd.protocol.subjects import kind_of
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import HeldTicket
 from trustd.trust import pipeline
 from trustd.trust.caution import Alarms
 from trustd.trust.evidence import Evidence, Opinion, Relation, Summary, Temper, Testimony, left_out
+from trustd.trust.frep import REFUSAL_THRESHOLD
+from trustd.trust.topics import Topic, narrowed, topics_of
 
 _ALARMS = "alarms"
 
@@ -49,16 +56,17 @@ class Scoring:
         if (alarms := self._alarms.after(own, heard)) is not self._alarms:
             self._alarms = alarms
             self._context.tables.state[_ALARMS] = json.encode(alarms).decode()
+            self._context.changes.publish(WeightsChanged())
 
     async def report(self, question: Question) -> Report:
         return self.score(question, await self._context.store.read(question.subject))
 
     def score(self, question: Question, entry: LvrEntry) -> Report:
         subject, model = question.subject, question.model or self._context.settings.model
-        own = entry.confirmed.summary if entry.confirmed else None
+        own = _own(question, entry)
         probation = self._probations.get(subject) if model == "cfmbrf" else None
         impression = probation.first_impression if probation else None
-        opinions, barred = self._opinions(entry.unconfirmed.values(), model)
+        opinions, barred = self._opinions(question, entry.unconfirmed.values(), model)
         evidence = Evidence(
             self._context.now(),
             own,
@@ -87,40 +95,63 @@ class Scoring:
         )
         return self._overruled(report)
 
-    def _opinions(self, tickets: Collection[HeldTicket], model: str) -> tuple[list[Opinion], list[Testimony]]:
+    def _opinions(
+        self, question: Question, tickets: Collection[HeldTicket], model: str
+    ) -> tuple[list[Opinion], list[Testimony]]:
         """The opinions to weigh, and those that no model may hear."""
-        credibility, tnl, rings = self._credibility, self._context.tables.tnl, self._rings.members
-        web = self._vouches.web() if tickets and model == "default" else None
+        credibility, tnl = self._credibility, self._context.tables.tnl
         neighbours = self._context.network.neighbours() if model == "cfmbrf" else ()
         opinions, barred = [], []
         for held in tickets:
-            author, summary = held.ticket.author, _as_seen(held)
-            if summary is None:
+            author, summary, topics = held.ticket.author, summary_as_seen(held), topics_as_seen(held)
+            if question.topics:
+                topics = [each for each in topics if each.name in question.topics]
+            if summary is None or not topics:
                 continue
             relation: Relation = (
                 "trusted" if author in tnl else "neighbour" if author in neighbours else "stranger"
             )
-            conduct = credibility.conduct(author)
-            opinion = Opinion(
-                author,
-                summary,
-                relation,
-                credibility.of(author),
-                conduct.true_authored,
-                conduct.false_authored,
-                web.voice(author) if web else None,
-                author in rings,
-            )
+            heard = [
+                each
+                for each in topics
+                if model != "default" or not credibility.is_silenced(author, each.name)
+            ]
+            if held.ticket.topics and (question.topics or model == "default"):
+                summary = narrowed(summary, heard or topics)
             if self._rules.action_on_node(author) == "block":
-                barred.append(left_out(opinion, "blocked by the operator"))
+                barred.append(left_out(Opinion(author, summary), "blocked by the operator"))
             elif credibility.is_guilty(author):
-                barred.append(left_out(opinion, "signed two tickets under one sequence number"))
+                barred.append(
+                    left_out(Opinion(author, summary), "signed two tickets under one sequence number")
+                )
+            elif not heard:
+                barred.append(left_out(Opinion(author, summary), f"suspended on {topics[0].name}"))
             else:
-                opinions.append(opinion)
+                opinions.append(self._opinion(author, summary, relation, heard if model == "default" else ()))
         return opinions, barred
 
+    def _opinion(
+        self, author: NodeId, summary: Summary, relation: Relation, topics: Sequence[Topic]
+    ) -> Opinion:
+        """The default model goes by the witness's worst record on these topics; the papers' know none."""
+        credibility, voice = self._credibility, None
+        if topics:
+            name = topics[0].name
+            if len(topics) > 1:
+                name = min((each.name for each in topics), key=partial(credibility.on_topic, author))
+            conduct, credible = credibility.track_record(author, name), credibility.on_topic(author, name)
+            if credibility.is_vouched_for(author):  # A friend is heard until it is suspended.
+                credible = max(credible, REFUSAL_THRESHOLD)
+            voice = self._vouches.web(name).voice(author)
+        else:
+            conduct, credible = credibility.conduct(author), credibility.of(author)
+        in_ring = author in self._rings.members
+        return Opinion(
+            author, summary, relation, credible, conduct.true_authored, conduct.false_authored, voice, in_ring
+        )
+
     def _witness(self, heard: Testimony, held: HeldTicket) -> Witness:
-        friend, summary = self._context.tables.tnl.get(heard.node), _as_seen(held)
+        friend, summary = self._context.tables.tnl.get(heard.node), summary_as_seen(held)
         assert summary is not None, "a withdrawn ticket gives no testimony"
         name, signature = friend.name if friend else "", held.ticket.signed.signature.hex()
         return Witness(
@@ -158,7 +189,10 @@ class Scoring:
         )
 
 
-def _as_seen(held: HeldTicket) -> Summary | None:
-    """Dating a ticket into the future makes it no fresher than the moment that it arrived."""
-    summary = held.ticket.summary
-    return replace(summary, time=held.seen) if summary is not None and summary.time > held.seen else summary
+def _own(question: Question, entry: LvrEntry) -> Summary | None:
+    known = entry.confirmed
+    if known is None or known.summary is None or not question.topics:
+        return known.summary if known else None
+    topics = topics_of(kind_of(question.subject), known.summary, known.topics)
+    asked = [each for each in topics if each.name in question.topics]
+    return narrowed(known.summary, asked) if asked else None

@@ -76,7 +76,7 @@ class Attacker(Node):
         for subject in subjects:
             about = [ticket for ticket in honest if ticket.subject == subject]
             told += (await self.testify(peer, subject, about))[:room]
-        return self.held_tickets.hand_over(peer, message.id, told)
+        return self.disclosure.answer(peer, message.id, told)
 
     def truth(self, subject: str) -> float | None:
         return self.plot.truths.get(subject, self._oracle(subject) if self._oracle else None)

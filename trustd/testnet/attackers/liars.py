@@ -20,6 +20,7 @@ from trustd.protocol.subjects import overlay_key
 from trustd.store.rows import Observation
 from trustd.testnet.attackers.attacker import Attacker, Oracle, Plot
 from trustd.trust.evidence import lean
+from trustd.trust.frep import REFUSAL_THRESHOLD
 
 MAX_MADE_UP = 4096
 MAX_PEERS_TOLD = 4096
@@ -45,7 +46,7 @@ class Liar(Attacker):
 
     async def testify(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
         entry = await self.context.store.read(subject)
-        own = self.observations.ticket(entry.confirmed) or self.invent(subject)
+        own = self.disclosure.signed(entry.confirmed) or self.invent(subject)
         if own is None or own.summary is None:
             return tickets
         if self.lies_about(subject):
@@ -118,6 +119,8 @@ class Whitewasher(Liar):
     async def _is_refused_by(self, peer: NodeId) -> bool:
         with suppress(UnreachableError):
             reply = await self.context.network.request(peer, Exchange(), self.context.settings.query_timeout)
+            if isinstance(reply, Ledger):  # A friend refuses nobody, but its views tell as much.
+                return reply.recommendations.get(self.id, 1.0) < REFUSAL_THRESHOLD
             return isinstance(reply, Refusal) and reply.reason == "distrusted"
         return False
 
@@ -141,7 +144,7 @@ class Equivocator(Attacker):
         return replace(ledger, tickets=tuple(ticket.signed for ticket in told if ticket is not None))
 
     async def _story(self, asker: NodeId, subject: str) -> Ticket | None:
-        true = self.observations.ticket((await self.context.store.read(subject)).confirmed)
+        true = self.disclosure.signed((await self.context.store.read(subject)).confirmed)
         stories = self._stories.recall(subject)
         if stories is None or (true is not None and true != stories[0]):
             if true is None and (truth := self.truth(subject)) is not None:

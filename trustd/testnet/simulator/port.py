@@ -1,13 +1,14 @@
 """One node's end of the in-memory network: the simulator's `Network`."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextvars import Context, ContextVar
 from functools import cached_property, partial
 from typing import Any
 
 from trustd.crypto.identity import ID_BYTES, NodeId
-from trustd.net.interface import Handler, Peer, UnreachableError
+from trustd.net.addresses import is_numeric
+from trustd.net.interface import UNKNOWN_ORIGIN, Handler, Peer, UnreachableError
 from trustd.net.overlay.datagrams import FIND_BYTES
 from trustd.net.overlay.lookup import BUCKET_SIZE, CONTACTS_PER_REPLY, look_up
 from trustd.node.settings import Settings
@@ -101,7 +102,14 @@ class Port:
 
     def origin(self, peer: NodeId) -> str:
         port = self._ether.ports.get(peer)
-        return peer if port is None else port.block
+        return UNKNOWN_ORIGIN + peer if port is None else port.block
+
+    def host(self, peer: NodeId) -> str | None:
+        """A simulated node has an address only if its origin is one."""
+        return origin if _is_address(origin := self.origin(peer)) else None
+
+    def vital_hosts(self) -> Mapping[str, str]:
+        return {self.block: "this host's own address"} if _is_address(self.block) else {}
 
     @cached_property
     def table(self) -> RoutingTable:
@@ -184,3 +192,7 @@ def _settle(future: asyncio.Future[Any], result: object) -> None:
 
 def _name(number: int) -> NodeId:
     return number.to_bytes(ID_BYTES).hex()
+
+
+def _is_address(origin: str) -> bool:
+    return "." in origin and is_numeric(origin)

@@ -141,7 +141,7 @@ class Game:
     async def _outcome(self, honest: Sequence[Node]) -> Outcome:
         ids = {node.id for node in honest}
         known = [(node, other) for node in honest for other in node.context.tables.standings if other in ids]
-        trusted = [friend for node in honest for friend in node.tnl.active()]
+        trusted = [friend for node in honest for friend in node.tnl.in_good_standing()]
         tickets = [(await node.context.store.totals()).tickets for node in honest]
         return Outcome(
             self._rounds,

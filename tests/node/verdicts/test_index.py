@@ -1,0 +1,110 @@
+"""The blocklist follows each kind of change."""
+
+import pytest
+
+from tests.node.hostile import publish
+from tests.node.scenarios import addresses, chain, events, hear, listed, local, simulated, tell
+from trustd.node.verdicts import agenda
+from trustd.store.memory import MemoryStore
+from trustd.trust.evidence import DAY
+
+WATCH = pytest.mark.parametrize("watch", [True, False])
+
+
+@WATCH
+@simulated
+async def test_a_strangers_complaints_ban_once_it_is_a_friend_and_no_longer_once_it_counts_little(sim, watch):
+    node, witness = sim.add(watch=watch, min_links=0), sim.add(min_links=0)
+    await publish(sim, node, witness.context.notary, addresses(40), 0)
+    assert await listed(node) == set()
+    await node.tnl.add(witness.id)
+    await sim.sleep(1)
+    assert sum(bool(row.bans) for row in node.context.store.index.values()) == 40, "without being read"
+    assert await listed(node) == set(addresses(40))
+    await node.tnl.add(witness.id, 0.2)
+    assert await listed(node) == set()
+    assert not (await local(node, addresses(1)[0])).blocked
+
+
+@simulated
+async def test_a_restart_loses_no_ban_that_was_still_waiting(sim):
+    node = sim.add()
+    await tell(sim, node, addresses(3000))
+    node = await sim.restart(node)
+    assert len(node.context.store.index) < 3000
+    assert await listed(node) == set(addresses(3000))
+
+
+def test_nor_does_a_full_queue(monkeypatch):
+    monkeypatch.setattr(agenda, "MAX_DUE", 10)
+
+    @simulated
+    async def scenario(sim):
+        node = sim.add()
+        await sim.sleep(1)
+        await tell(sim, node, addresses(300))
+        assert await listed(node) == set(addresses(300))
+
+    scenario()
+
+
+@simulated
+async def test_blocking_a_voucher_makes_strangers_of_those_behind_it_at_once(sim):
+    me, a, b, c = await chain(sim, 4)
+    await sim.sleep(600)
+    await publish(sim, me, c.context.notary, addresses(1), 0)
+    assert await listed(me) == set(addresses(1))
+    assert "3 vouches away" in (await local(me, addresses(1)[0])).witnesses[0].reason
+    await me.rules.put(f"node:{b.id}", "block", "", None)
+    assert (await local(me, addresses(1)[0])).witnesses[0].reason == "a stranger"
+    assert await listed(me) == set()
+    await me.rules.remove(f"node:{b.id}")
+    assert await listed(me) == set(addresses(1))
+    assert me.vouches.web().voice(c.id).via == a.id
+
+
+@simulated
+async def test_a_ticket_that_the_store_gives_up_takes_its_ban_along(sim):
+    node, friend = sim.add(store=MemoryStore(max_tickets=100), min_links=0), sim.add(min_links=0)
+    await node.tnl.add(friend.id)
+    for start in (0, 100):
+        await publish(sim, node, friend.context.notary, addresses(100, start), 0)
+        assert len(await listed(node)) == (await node.context.store.totals()).tickets
+        await sim.sleep(1)
+
+
+@simulated
+async def test_a_ban_that_ends_lets_in_what_it_hid(sim):
+    """A praise cancels a complaint only while it counts."""
+    me, fan, victim = sim.add_many(3, min_links=0, upkeep_interval=DAY)
+    await sim.befriend(me, fan, victim)
+    await tell(sim, fan, addresses(1), 1.0, ago=6 * DAY)
+    await tell(sim, victim, addresses(1))
+    await hear(me, fan, victim)
+    assert await listed(me) == set()
+    await sim.sleep(1.1 * DAY)
+    assert me.context.store.index[addresses(1)[0]].bans
+    assert await listed(me) == set(addresses(1))
+
+
+@simulated
+async def test_each_of_many_rules_that_expire_together_is_announced_once(sim):
+    node, end = sim.add(), sim.now() + 60
+    for number in range(2000):
+        await node.rules.put(f"44.{number // 256}.{number % 256}.0/24", "block", "", end)
+    await sim.sleep(61)
+    node = await sim.restart(node)
+    await sim.sleep(5)
+    assert (len(await events(node, "rule-removed")), await listed(node)) == (2000, set())
+
+
+@simulated
+async def test_a_watched_verdict_follows_its_witnesss_weight(sim):
+    node, witness = sim.add(watch=True, min_links=0), sim.add(min_links=0)
+    await publish(sim, node, witness.context.notary, ["service:x"], 0)
+    await local(node, "service:x")
+    await sim.sleep(10)
+    await node.rules.put(f"node:{witness.id}", "block", "", None)
+    await sim.sleep(10)
+    changes = [each.detail for each in await events(node, "verdict") if each.subject == "service:x"]
+    assert changes == ["unknown -> distrust", "distrust -> unknown"]

@@ -1,0 +1,33 @@
+"""Folds observations into what they add up to: all of them for ourselves, the shared ones for a ticket."""
+
+from typing import NamedTuple
+
+from trustd.node.sharing.disclosure import ticket_body_of
+from trustd.protocol.subjects import kind_of
+from trustd.store.rows import Experience, Observation
+from trustd.trust.evidence import Summary
+from trustd.trust.summary import extend
+from trustd.trust.topics import Topic, after_dealing
+
+
+class Dealings(NamedTuple):
+    summary: Summary | None = None
+    topics: tuple[Topic, ...] = ()
+
+    def after(self, seen: Observation, decay_unit: float) -> "Dealings":
+        kind = kind_of(seen.subject)
+        return Dealings(
+            extend(self.summary, seen.value, seen.time, seen.sensitivity, decay_unit),
+            after_dealing(kind, *self, seen.topic or kind, seen.value, seen.time, seen.lasts, seen.reason),
+        )
+
+
+def own_and_shared(experience: Experience | None) -> tuple[Dealings, Dealings]:
+    if experience is None:
+        return Dealings(), Dealings()
+    own, body = Dealings(experience.summary, experience.topics), ticket_body_of(experience)
+    if body is None or body.summary is None:
+        return own, Dealings()
+    return own, Dealings(
+        body.summary, own.topics if experience.shared_topics is None else experience.shared_topics
+    )

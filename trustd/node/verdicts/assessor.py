@@ -1,0 +1,149 @@
+"""Works out rows of the index from the evidence, and announces what has changed in them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from math import inf
+
+from msgspec.structs import replace
+
+from trustd.crypto.identity import NodeId
+from trustd.node.changes import SuspensionChanged
+from trustd.node.context import Context
+from trustd.node.evidence.ranges import span_of
+from trustd.node.timing import together
+from trustd.node.verdicts.bans import Bans
+from trustd.node.verdicts.scoring import Scoring
+from trustd.node.verdicts.speakers import Speakers
+from trustd.protocol.reports import Question
+from trustd.protocol.subjects import is_range
+from trustd.store.lvr import LvrEntry
+from trustd.store.rows import Watched
+from trustd.store.selection import Selection
+from trustd.trust.bans import Ban, gather, is_known_good
+
+RANGES = "ranges"
+"""The group of the rows that are ranges."""
+GATHERED_LENGTH = 64
+MAX_GATHERED = 1024
+MAX_HISTORY = 32
+NOTABLE_CHANGE = 0.01
+_NO_ROW = Watched("unknown", 0.0, 0.0)
+
+
+class Assessor:
+    def __init__(self, context: Context, scoring: Scoring, bans: Bans, speakers: Speakers) -> None:
+        self._context = context
+        self._scoring = scoring
+        self._bans = bans
+        self._speakers = speakers
+        self.next_review = -inf
+        self._suspensions: dict[tuple[NodeId, str], bool] = {}
+        """Not announced yet, since what they cost is still being counted."""
+        self._lifted: Counter[NodeId] = Counter()
+        context.changes.subscribe(SuspensionChanged, self._note_suspension)
+
+    async def assess(self, subjects: Mapping[str, bool]) -> set[str]:
+        """Each subject comes with whether it was asked about. Returns the /64s to assess next."""
+        store = self._context.store
+        old_rows = await store.watched(list(subjects))
+        entries = await together([store.read(subject) for subject in subjects])
+        changed: dict[str, Watched] = {}
+        groups = set()
+        for (subject, asked), entry in zip(subjects.items(), entries, strict=True):
+            old, gathered = old_rows.get(subject), await self._gathered(subject)
+            if old or asked or gathered or self._is_of_interest(subject, entry):
+                row = self._row(subject, entry, old or _NO_ROW, gathered)
+                groups |= {row.group, old.group if old else None}
+                self.next_review = min(self.next_review, row.review or inf)
+                if row != old:
+                    changed[subject] = row
+        await store.watch(changed)
+        for subject, row in changed.items():
+            self._announce(subject, old_rows.get(subject, _NO_ROW), row)
+        return {group for group in groups if group is not None and group != RANGES}
+
+    async def erase_history(self, subject: str) -> None:
+        store = self._context.store
+        rows = await store.watched([subject])
+        await store.watch({each: replace(row, history=()) for each, row in rows.items()})
+
+    def announce_suspensions(self) -> None:
+        """Call when the bans have caught up."""
+        tnl = self._context.tables.tnl
+        for (node, topic), suspended in self._suspensions.items():
+            name, lifted = (tnl[node].name if node in tnl else "") or node[:8], self._lifted.pop(node, 0)
+            if suspended:
+                detail = f"{name} suspended: {lifted} ban{'s' * (lifted != 1)} lifted (topic: {topic})"
+                self._context.events.emit(
+                    "suspended", f"node:{node}", detail, topic=topic, bans_lifted=lifted
+                )
+            else:
+                detail = f"{name} is heard again (topic: {topic})"
+                self._context.events.emit("unsuspended", f"node:{node}", detail, topic=topic)
+        self._suspensions.clear()
+        self._lifted.clear()
+
+    def _note_suspension(self, change: SuspensionChanged) -> None:
+        node = change.node
+        if node is not None and (node in self._context.tables.tnl or node in self._speakers.on()):
+            self._suspensions[node, change.topic] = change.suspended
+
+    def _is_of_interest(self, subject: str, entry: LvrEntry) -> bool:
+        if entry.confirmed is not None and entry.confirmed.summary is not None:
+            return True
+        return subject.startswith("ip:") and not self._speakers.on().keys().isdisjoint(entry.unconfirmed)
+
+    async def _gathered(self, subject: str) -> Sequence[Ban]:
+        if not is_range(subject) or not subject.endswith(f"/{GATHERED_LENGTH}"):
+            return ()
+        members = await self._context.store.select_watched(Selection("subject", MAX_GATHERED, group=subject))
+        return gather([row.bans for _, row in members], self._context.settings.block_confidence)
+
+    def _row(self, subject: str, entry: LvrEntry, old: Watched, gathered: Sequence[Ban]) -> Watched:
+        report, now = self._scoring.score(Question(subject), entry), self._context.now()
+        own = entry.confirmed.summary if entry.confirmed else None
+        row = replace(old, bare=own is None and not entry.unconfirmed and not gathered)
+        if old is _NO_ROW or old.verdict != report.verdict or abs(old.score - report.score) >= NOTABLE_CHANGE:
+            history = (*old.history, (now, report.score))[-MAX_HISTORY:]
+            row = replace(
+                row, verdict=report.verdict, score=report.score, confidence=report.confidence, history=history
+            )
+        elif abs(old.confidence - report.confidence) >= NOTABLE_CHANGE:
+            row = replace(row, confidence=report.confidence)
+        if (span := span_of(subject)) is None:
+            return row
+        decided, review = self._bans.decide(subject, entry)
+        decided += [ban for ban in gathered if ban.until > now]
+        review = min([review, *(ban.until for ban in decided)])
+        row = replace(
+            row, bans=tuple(decided), known_good=is_known_good(own), review=None if review == inf else review
+        )
+        if is_range(subject):
+            return replace(row, group=RANGES if row.enforced else None)
+        return replace(row, group=span.widened(GATHERED_LENGTH) if decided and span.bits == 128 else None)
+
+    def _announce(self, subject: str, old: Watched, row: Watched) -> None:
+        context, is_firm = self._context, self._bans.is_firm
+        if is_range(subject):
+            self._bans.note_range(subject, row)
+        if row.verdict != old.verdict and context.settings.watch:
+            context.events.emit(
+                "verdict",
+                subject,
+                f"{old.verdict} -> {row.verdict}",
+                verdict=row.verdict,
+                previous=old.verdict,
+                score=row.score,
+                confidence=row.confidence,
+            )
+        if context.settings.dry_run and is_firm(subject, row.bans) and not is_firm(subject, old.bans):
+            context.events.emit("would-ban", subject, "a dry run: it would be banned")
+        if (
+            self._suspensions
+            and not row.known_good
+            and is_firm(subject, old.bans)
+            and not is_firm(subject, row.bans)
+        ):
+            suspended = [node for (node, _), now in self._suspensions.items() if now]
+            causes = {cause.witness for ban in old.bans for cause in ban.causes}
+            self._lifted.update([node for node in suspended if node in causes] or suspended[:1])

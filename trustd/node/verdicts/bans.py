@@ -1,0 +1,192 @@
+"""Decides the bans on a subject, and whether they are enforced: for an answer, the gate and the blocklist."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
+from math import inf
+
+from msgspec.structs import replace
+
+from trustd.node.changes import RangeBansChanged
+from trustd.node.context import Context
+from trustd.node.evidence.ranges import RangeLengths, span_of
+from trustd.node.evidence.rules import Rules
+from trustd.node.evidence.tickets import topics_as_seen
+from trustd.node.friends.credibility import Credibility
+from trustd.node.verdicts.blocklist import Blocked, Ground, Ruling, blocked_ranges, firmest_first
+from trustd.node.verdicts.protected import Protected
+from trustd.node.verdicts.speakers import Speakers
+from trustd.protocol.reports import BanReport, Complaint, Question, Report
+from trustd.protocol.subjects import is_range, kind_of
+from trustd.store.lvr import LvrEntry
+from trustd.store.rows import Watched
+from trustd.store.selection import Rows
+from trustd.trust import bans
+from trustd.trust.bans import Ban, Cause, Claim
+
+WIDEST_ON_HEARSAY = {32: 24, 128: 48}
+"""Prefix lengths, by the bits of an address."""
+
+
+class Bans:
+    def __init__(
+        self,
+        context: Context,
+        rules: Rules,
+        credibility: Credibility,
+        speakers: Speakers,
+        protected: Protected,
+    ) -> None:
+        self._context = context
+        self._rules = rules
+        self._credibility = credibility
+        self._speakers = speakers
+        self._protected = protected
+        self._ranges: dict[str, Watched] = {}
+        """The index's enforced rows that are ranges, since any address may lie in one."""
+        self._lengths = RangeLengths()
+
+    def decide(self, subject: str, entry: LvrEntry) -> tuple[list[Ban], float]:
+        """From the evidence on this very subject: its bans, and the time until which that holds."""
+        own = entry.confirmed
+        claims = self._claims(subject, entry) if entry.unconfirmed else ()
+        summary, topics = (own.summary, own.topics) if own else (None, ())
+        return bans.decide(kind_of(subject), summary, topics, claims, self._context.now())
+
+    def note_range(self, subject: str, row: Watched) -> None:
+        old = self._ranges.pop(subject, None)
+        if row.enforced:
+            self._ranges[subject] = row
+            self._lengths.note(subject)
+        if old is not None or row.enforced:
+            self._context.changes.publish(RangeBansChanged())
+
+    def is_firm(self, subject: str, decided: Iterable[Ban]) -> bool:
+        """Whether these bans on a subject would be enforced, ranges around it aside."""
+        rulings = self._rulings(Question(subject), subject, Watched("unknown", 0, 0, bans=tuple(decided)))
+        deciding = self._with_overrides(subject, list(rulings))
+        return bool(deciding) and bool(deciding[0].bans)
+
+    def enforced(self, question: Question, entry: LvrEntry, report: Report) -> Report:
+        """The report, with whether its subject is blocked, until when, and why."""
+        subject = question.subject
+        row = self._ranges.get(subject) if self._ranges else None  # It may hold gathered bans.
+        if row is None:
+            own = entry.confirmed.summary if entry.confirmed else None
+            known_good = subject.startswith("ip:") and bans.is_known_good(own)
+            row = Watched("unknown", 0, 0, bans=tuple(self.decide(subject, entry)[0]), known_good=known_good)
+        if not row.bans and not self._ranges and report.rule is None:
+            return report
+        return self._concluded(report, self._covering(question, row))
+
+    def listed(self, question: Question, rows: Rows) -> list[BanReport]:
+        """The bans of these rows that are enforced, or in a dry run would be."""
+        reports = []
+        for subject, row in rows:
+            deciding = takewhile(
+                lambda each: each.blocks, self._covering(replace(question, subject=subject), row)
+            )
+            reports += self._reports([each for each in deciding if each.subject == subject])
+        return reports
+
+    async def blocklist(self, question: Question, rows: Rows) -> list[Blocked]:
+        """`rows` are all the enforced ones. The question's subject is not used."""
+        fixed = [
+            Ruling(target, Ground.RULE, rule.action == "block", f"blocked {rule.reason}".strip())
+            for target, rule in self._rules.current()
+        ]
+        fixed += [Ruling(subject, Ground.PROTECTED, False) for subject in self._protected.all()]
+        banned, now = () if self._context.settings.dry_run else rows, self._context.now()
+
+        def cut_up() -> list[Blocked]:
+            decided = (each for subject, row in banned for each in self._rulings(question, subject, row, now))
+            return blocked_ranges([*fixed, *decided])
+
+        ranges: list[Blocked] = await self._context.offload(cut_up)
+        return ranges
+
+    def _claims(self, subject: str, entry: LvrEntry) -> Iterator[Claim]:
+        if is_range(subject) and not (
+            (span := span_of(subject)) and span.prefix_length >= WIDEST_ON_HEARSAY[span.bits]
+        ):
+            return
+        for author, held in entry.unconfirmed.items():
+            for topic in topics_as_seen(held):
+                if (share := self._speakers.on(topic.name).get(author)) is not None:
+                    yield Claim(author, topic, *share)
+                elif not self._credibility.is_silenced(author, topic.name):
+                    yield Claim(author, topic)
+
+    def _rulings(
+        self, question: Question, subject: str, row: Watched, now: float | None = None
+    ) -> Iterator[Ruling]:
+        """Given `now`, this may run on another thread."""
+        now = self._context.now() if now is None else now
+        needed = question.min_confidence
+        needed = self._context.settings.block_confidence if needed is None else needed
+        firm = [
+            ban
+            for ban in row.bans
+            if ban.confidence >= needed - 1e-9
+            and ban.until > now
+            and (not question.topics or ban.topic in question.topics)
+        ]
+        label = f"distrusted score {row.score:.2f}" if row.verdict == "distrust" else "banned"
+        if own := [ban for ban in firm if ban.first_hand]:
+            yield Ruling(subject, Ground.FIRST_HAND, True, label, own)
+        elif row.known_good:
+            yield Ruling(subject, Ground.FIRST_HAND, False, "this node has often dealt well with it")
+        if heard := [ban for ban in firm if not ban.first_hand]:
+            yield Ruling(subject, Ground.HEARSAY, True, label, heard)
+
+    def _covering(self, question: Question, row: Watched) -> list[Ruling]:
+        subject = question.subject
+        rulings = list(self._rulings(question, subject, row))
+        for wider in self._lengths.around(subject) if self._ranges else ():
+            if wider in self._ranges:
+                rulings += self._rulings(question, wider, self._ranges[wider])
+        return self._with_overrides(subject, rulings)
+
+    def _with_overrides(self, subject: str, rulings: list[Ruling]) -> list[Ruling]:
+        if rulings and (why := self._protected.why(subject)):
+            rulings.append(Ruling(subject, Ground.PROTECTED, False, f"it is {why}"))
+        if (found := self._rules.match(subject)) is not None:
+            rulings.append(Ruling(found[0], Ground.RULE, found[1].action == "block"))
+        return firmest_first(rulings)
+
+    def _concluded(self, report: Report, rulings: Sequence[Ruling]) -> Report:
+        if not rulings:
+            return report
+        first = rulings[0]
+        if first.ground is Ground.RULE:
+            until = self._context.tables.rules[first.subject].expires if first.blocks else None
+            return replace(report, blocked=first.blocks, blocked_until=until)
+        if not first.blocks:
+            spared = [f"not banned on hearsay: {first.label}"] if any(each.blocks for each in rulings) else []
+            return replace(report, reasons=(*report.reasons, *spared))
+        deciding = list(takewhile(lambda each: each.blocks, rulings))
+        if self._context.settings.dry_run:
+            reasons = (*report.reasons, "a dry run: it would be banned")
+            return replace(report, reasons=reasons, bans=self._reports(deciding))
+        until = max(ban.until for each in deciding for ban in each.bans)
+        return replace(
+            report, blocked=True, blocked_until=None if until == inf else until, bans=self._reports(deciding)
+        )
+
+    def _reports(self, rulings: Iterable[Ruling]) -> list[BanReport]:
+        return [
+            BanReport(
+                ruling.subject,
+                ban.topic,
+                None if ban.until == inf else ban.until,
+                ban.confidence,
+                [self._complaint(cause) for cause in ban.causes],
+            )
+            for ruling in rulings
+            for ban in ruling.bans
+        ]
+
+    def _complaint(self, cause: Cause) -> Complaint:
+        if cause.witness is None:
+            return Complaint(self._context.id, "this node", cause.time, cause.reason)
+        friend = self._context.tables.tnl.get(cause.witness)
+        return Complaint(cause.witness, friend.name if friend else "", cause.time, cause.reason)

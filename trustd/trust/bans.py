@@ -1,0 +1,156 @@
+"""From complaints to bans. A verdict is an opinion; a ban is a decision, with a cause, a topic and an end.
+
+Nothing here fades: a decision changes only with the evidence, or when a complaint or a praise ends. That is
+what lets an index of bans be exact. docs/bans.md has the rules in words.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from heapq import nlargest
+from math import inf, log2
+
+from msgspec import Struct
+
+from trustd.trust.agreement import CONTENT_KINDS
+from trustd.trust.evidence import DAY, NEUTRAL, Summary
+from trustd.trust.topics import MAX_LASTS, Topic, overlap, topics_of
+
+USUAL_LENGTH = 7 * DAY
+AMPLE = 5
+"""Own good dealings that no hearsay outweighs."""
+OWN_PRAISE = 0.4
+"""What each of fewer weighs, where a friend's word weighs 1."""
+LEAST_SHARE = 0.1
+"""A witness whom less of our trust reaches counts as a stranger."""
+STRANGERS_SUPPORT = 0.015
+MAX_CREDIT = 0.3
+HALF_CREDIT = 10.0
+"""Good dealings that earn half of the credit."""
+GATHERED_FROM = 4
+"""Banned addresses that get their IPv6 /64 banned."""
+MAX_CAUSES = 4
+
+
+class Claim(Struct, frozen=True, gc=False):
+    """What a witness says on one topic."""
+
+    witness: str
+    topic: Topic
+    share: float = 0.0
+    """How much of our trust reaches it. A friend's is its weight, however many friends we have."""
+    via: str | None = None
+    """The friend through whom it does; None for a stranger."""
+
+
+class Cause(Struct, frozen=True, array_like=True, gc=False):
+    witness: str | None
+    """None for this node."""
+    time: float
+    reason: str
+
+
+class Ban(Struct, frozen=True, array_like=True, gc=False):
+    """Whether it is enforced depends on its confidence, and on the rules and protected addresses."""
+
+    topic: str
+    confidence: float
+    until: float
+    """Infinite for a content hash."""
+    first_hand: bool
+    causes: tuple[Cause, ...]
+
+
+def is_complaint(dealings: Topic | Summary) -> bool:
+    """Good dealings earn credit: after one, the next bad one complains, and after fifty the fourth."""
+    good = dealings.count * dealings.mean
+    credit = MAX_CREDIT * good / (good + HALF_CREDIT) if dealings.count > 1 else 0.0
+    return dealings.recent < NEUTRAL - credit - 1e-9
+
+
+def is_known_good(own: Summary | None) -> bool:
+    return own is not None and own.count >= AMPLE and own.mean > NEUTRAL and not is_complaint(own)
+
+
+def end_of(kind: str, topic: Topic) -> float:
+    """When what a node says stops counting. Each doubling of its bad dealings adds the usual length."""
+    if not is_complaint(topic):
+        return inf if kind in CONTENT_KINDS else topic.time + USUAL_LENGTH
+    since = topic.time if topic.complained is None else topic.complained
+    if topic.lasts is not None:
+        return since + min(topic.lasts, MAX_LASTS)
+    if kind in CONTENT_KINDS:
+        return inf
+    return since + USUAL_LENGTH * (1 + log2(max(1.0, topic.count * (1 - topic.mean))))
+
+
+def decide(
+    kind: str, own: Summary | None, own_topics: Sequence[Topic], claims: Iterable[Claim], now: float
+) -> tuple[list[Ban], float]:
+    """The bans on a subject, and the time until which that decision holds."""
+    mine = topics_of(kind, own, own_topics) if own else ()
+    bans = []
+    for topic in mine:
+        if is_complaint(topic) and (until := end_of(kind, topic)) > now:
+            bad = max(1.0, topic.count * (1 - topic.mean))
+            bans.append(Ban(topic.name, bad / (bad + 1), until, True, (_cause(None, topic),)))
+    ends = [ban.until for ban in bans]
+    complaints: dict[str, list[Claim]] = defaultdict(list)
+    praise = []
+    for claim in () if is_known_good(own) else claims:
+        if (until := end_of(kind, claim.topic)) > now:
+            ends.append(until)
+            if is_complaint(claim.topic):
+                complaints[claim.topic.name].append(claim)
+            elif claim.topic.recent > NEUTRAL:
+                praise.append(claim)
+    for name, against in complaints.items():
+        in_favour = [each for each in praise if overlap(kind, name, each.topic.name)]
+        own_good = sum(
+            each.count for each in mine if each.recent > NEUTRAL and overlap(kind, name, each.name)
+        )
+        if (support := _support(against, in_favour) - OWN_PRAISE * own_good) > 0:
+            bans.append(_on_hearsay(kind, name, support, against))
+    return bans, min(ends) if complaints or bans else inf
+
+
+def gather(members: Iterable[Sequence[Ban]], min_confidence: float) -> list[Ban]:
+    """The bans on a range in which many addresses are banned. It is a guess, so it is never first-hand."""
+    by_topic: dict[str, list[Ban]] = defaultdict(list)
+    for bans in members:
+        firm = sorted((ban for ban in bans if ban.confidence >= min_confidence), key=lambda ban: ban.until)
+        for topic, ban in {ban.topic: ban for ban in firm}.items():
+            by_topic[topic].append(ban)
+    gathered = []
+    for topic, bans in sorted(by_topic.items()):
+        last = nlargest(GATHERED_FROM, bans, key=lambda ban: (ban.until, ban.confidence))
+        if len(last) == GATHERED_FROM:
+            causes = tuple(dict.fromkeys(ban.causes[0] for ban in last))
+            gathered.append(Ban(topic, min(ban.confidence for ban in last), last[-1].until, False, causes))
+    return gathered
+
+
+def _support(against: Collection[Claim], in_favour: Collection[Claim]) -> float:
+    """Strangers are heard only where nobody else speaks, and then too faintly for any usual threshold."""
+    if any(each.via for each in (*against, *in_favour)):
+        return _voice(against) - _voice(in_favour)
+    return STRANGERS_SUPPORT if len(against) > len(in_favour) else 0.0
+
+
+def _voice(claims: Iterable[Claim]) -> float:
+    """A friend and all those behind it speak with one voice, the strongest among them."""
+    strongest: dict[str | None, float] = defaultdict(float)
+    for claim in claims:
+        strongest[claim.via] = max(strongest[claim.via], claim.share)
+    return sum(sorted(strongest.values()))
+
+
+def _on_hearsay(kind: str, name: str, support: float, against: Sequence[Claim]) -> Ban:
+    heard = [each for each in against if each.via] or against
+    firmest = nlargest(MAX_CAUSES, heard, key=lambda each: (each.share, each.topic.time, each.witness))
+    until = max(end_of(kind, each.topic) for each in heard if each.share >= firmest[0].share / 4)
+    causes = tuple(_cause(each.witness, each.topic) for each in firmest)
+    return Ban(name, support / (support + 1), until, False, causes)
+
+
+def _cause(witness: str | None, topic: Topic) -> Cause:
+    return Cause(witness, topic.time if topic.complained is None else topic.complained, topic.reason)
