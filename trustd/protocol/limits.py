@@ -22,6 +22,7 @@ MAX_WITNESSES = 64
 MAX_NAMED_NODES = 512
 """Node IDs in one list of a message."""
 MAX_ACCUSATIONS = 16
+MAX_DOUBTED_TOPICS = 4
 
 TICKET_LIFETIME = 30 * DAY
 """How long after signing a ticket is kept for others. Its author signs it anew before then."""

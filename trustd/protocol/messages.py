@@ -20,6 +20,7 @@ Records = Annotated[tuple[Signed, ...], Meta(max_length=limits.MAX_TICKETS)]
 Subjects = Annotated[tuple[Subject, ...], Meta(min_length=1, max_length=limits.MAX_BATCH)]
 Hops = Annotated[int, Meta(ge=0, le=limits.MAX_HOPS)]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
+TopicNames = Annotated[tuple[Name, ...], Meta(max_length=limits.MAX_DOUBTED_TOPICS)]
 
 
 class Message(Struct, frozen=True, tag_field="type", tag=str.lower, omit_defaults=True):
@@ -94,6 +95,8 @@ class Ledger(Message, frozen=True):
     equivocations: Annotated[tuple[Equivocation, ...], Meta(max_length=limits.MAX_ACCUSATIONS)] = ()
     hearsay: Records = ()
     """Recent tickets of the sender's own TNL members."""
+    doubted_on: Annotated[dict[NodeId, TopicNames], Meta(max_length=limits.MAX_NAMED_NODES)] = {}
+    """For a poor recommendation, the topics that it rests on. One that is not here bears on all."""
 
 
 class Register(Message, frozen=True):

@@ -5,7 +5,6 @@ so slander cannot cut an honest node off. A friend is presumed honest and fallib
 only its voice on that topic, and only once it has been wrong far more often than right.
 """
 
-from collections.abc import Mapping
 from heapq import nlargest, nsmallest
 
 from msgspec.structs import replace
@@ -20,7 +19,9 @@ from trustd.node.changes import (
 )
 from trustd.node.context import Context
 from trustd.node.evidence.rules import Rules
+from trustd.node.friends.recommendations import Recommendations, Views
 from trustd.protocol.errors import InvalidInputError
+from trustd.protocol.limits import MAX_DOUBTED_TOPICS
 from trustd.protocol.messages import Equivocation
 from trustd.protocol.records import Signed, Ticket
 from trustd.store.rows import Mark, Standing
@@ -29,9 +30,9 @@ from trustd.trust.evidence import NEUTRAL
 
 MAX_STANDINGS = 20_000
 MAX_RECOMMENDATIONS = 128
-MAX_RECOMMENDERS = 32
 FORGERY_WEIGHT = 4.0
 FORGIVEN = 1.0
+DOUBTED_AT = 1.5
 SUSPENDED_AT = 5.0
 """By how much a node's disagreements on a topic outweigh its agreements. Half of it lifts the suspension."""
 MAX_TOPICS_APART = 16
@@ -47,8 +48,7 @@ class Credibility:
         self._context = context
         self._rules = rules
         self._standings = context.tables.standings
-        self._recommendations: dict[NodeId, Mapping[NodeId, float]] = {}
-        self._recommenders: list[tuple[float, Mapping[NodeId, float]]] = []
+        self._recommendations = Recommendations(self._as_recommender)
         for node, standing in list(self._standings.items()):
             # Stored before there were topics. A friend starts afresh, for it may merely have differed.
             if standing.conduct.time and not (
@@ -57,7 +57,7 @@ class Credibility:
                 self._standings[node] = replace(standing, topics={OTHER_TOPICS: standing.conduct})
         self._suspects = {node for node, standing in self._standings.items() if _is_suspect(standing)}
         """Only these can be refused without a rule: fading never lowers credibility that far."""
-        context.changes.subscribe(TnlChanged, lambda _: self._weigh_recommenders())
+        context.changes.subscribe(TnlChanged, lambda _: self._recommendations.weigh())
 
     def conduct(self, node: NodeId) -> frep.Conduct:
         standing = self._standings.get(node)
@@ -66,8 +66,12 @@ class Credibility:
     def of(self, node: NodeId) -> float:
         """C."""
         if node not in self._standings:
-            return self._recommended(node)
-        return 0.0 if self.is_guilty(node) else frep.credibility(self.conduct(node), self._recommended(node))
+            return self._recommendations.of(node)
+        return (
+            0.0
+            if self.is_guilty(node)
+            else frep.credibility(self.conduct(node), self._recommendations.of(node))
+        )
 
     def track_record(self, node: NodeId, topic: str) -> frep.Conduct:
         topics = self._standings.get(node, _STRANGER).topics
@@ -75,15 +79,25 @@ class Credibility:
         return _STRANGER.conduct if conduct is None else conduct.faded(self._context.now())
 
     def on_topic(self, node: NodeId, topic: str) -> float:
-        """C from one topic's record. What others say of a friend is not asked, and its first slip is free."""
+        """C from one topic's record. A friend's first slip is free."""
         if self.is_silenced(node, topic):
             return 0.0
         conduct = self.track_record(node, topic)
-        if self.is_vouched_for(node):
-            return frep.credibility(
-                replace(conduct, false_authored=max(0.0, conduct.false_authored - FORGIVEN))
-            )
-        return frep.credibility(conduct, self._recommended(node))
+        if self.is_vouched_for(node) and conduct.false_authored <= FORGIVEN:
+            conduct = replace(conduct, false_authored=0.0)
+        return frep.credibility(conduct, self._recommendations.of(node, topic))
+
+    def doubts(self, node: NodeId, topic: str | None = None) -> bool:
+        """Wrong twice or more, and more often than right: on that topic, or on any.
+
+        Short of a suspension it keeps its voice here, but is not asked, quoted or vouched for to others.
+        """
+        standing = self._standings.get(node)
+        if standing is None or self._rules.action_on_node(node) == "allow":
+            return False
+        if topic is None:
+            return any(self.doubts(node, each) for each in standing.topics)
+        return self.is_silenced(node, topic) or _is_doubtful(self.track_record(node, topic))
 
     def is_vouched_for(self, node: NodeId) -> bool:
         friend = self._context.tables.tnl.get(node)
@@ -119,7 +133,7 @@ class Credibility:
             records = [self.track_record(node, topic) for topic in self._standings[node].topics]
             if self.is_vouched_for(node) or (records and not any(map(_is_low, records))):
                 return False
-        return _is_low(self.conduct(node), max(NEUTRAL, self._recommended(node)))
+        return _is_low(self.conduct(node), max(NEUTRAL, self._recommendations.of(node)))
 
     def note(
         self,
@@ -221,37 +235,33 @@ class Credibility:
         if standing.barred != barred:
             self._store(node, replace(standing, barred=barred))
 
-    def recommendations(self) -> dict[NodeId, float]:
+    def views(self) -> Views:
         """Our firmest first-hand views. Passing on what was recommended to us would count it twice."""
         views = {node: frep.credibility(self.conduct(node)) for node in self._standings}
         firmest = nlargest(MAX_RECOMMENDATIONS, views, key=lambda node: abs(views[node] - NEUTRAL))
-        return {node: views[node] for node in firmest if views[node] != NEUTRAL}
+        doubted_on = {}
+        for node in firmest:
+            topics = self._standings[node].topics
+            poor = tuple(each for each in topics if frep.credibility(self.track_record(node, each)) < NEUTRAL)
+            if (
+                views[node] < NEUTRAL
+                and len(poor) <= MAX_DOUBTED_TOPICS
+                and not {EVERY_TOPIC, OTHER_TOPICS} & {*poor}
+            ):
+                doubted_on[node] = poor
+        return Views({node: views[node] for node in firmest if views[node] != NEUTRAL}, doubted_on)
 
-    def hear(self, friend: NodeId, recommendations: Mapping[NodeId, float]) -> None:
-        """Take a TNL member's recommendations in place of its earlier ones."""
-        if friend in recommendations:
-            recommendations = {node: value for node, value in recommendations.items() if node != friend}
-        if self._recommendations.get(friend, {}) != recommendations:
-            self._recommendations[friend] = recommendations
-            self._weigh_recommenders()
+    def hear(self, friend: NodeId, views: Views) -> None:
+        if self._recommendations.hear(friend, views):
             self._context.changes.publish(WeightsChanged())
 
-    def _weigh_recommenders(self) -> None:
-        tnl = self._context.tables.tnl
-        similarity = {node: self.conduct(node).similarity for node in self._recommendations if node in tnl}
-        kept = nlargest(MAX_RECOMMENDERS, similarity, key=similarity.__getitem__)
-        self._recommendations = {node: self._recommendations[node] for node in kept}
-        self._recommenders = [
-            (similarity[node], self._recommendations[node])
-            for node in kept
-            if similarity[node] > 0
-            and frep.credibility(self.conduct(node)) >= NEUTRAL
-            and not self.is_guilty(node)
-        ]
-
-    def _recommended(self, node: NodeId) -> float:
-        heard = [(similarity, views[node]) for similarity, views in self._recommenders if node in views]
-        return frep.recommended_credibility(heard) if heard else NEUTRAL
+    def _as_recommender(self, node: NodeId) -> float | None:
+        if node not in self._context.tables.tnl:
+            return None
+        conduct = self.conduct(node)
+        return (
+            conduct.similarity if frep.credibility(conduct) >= NEUTRAL and not self.is_guilty(node) else 0.0
+        )
 
     def _enter(
         self,
@@ -279,7 +289,7 @@ class Credibility:
         self._standings[node] = standing
         (self._suspects.add if _is_suspect(standing) else self._suspects.discard)(node)
         if node in self._recommendations:
-            self._weigh_recommenders()
+            self._recommendations.weigh()
         publish = self._context.changes.publish
         if self.refuses(node) != refused or standing.guilt != before.guilt:
             if standing.guilt is None:
@@ -321,6 +331,10 @@ class Credibility:
 
 def _is_low(conduct: frep.Conduct, recommended: float = NEUTRAL) -> bool:
     return frep.credibility(conduct, recommended) < frep.REFUSAL_THRESHOLD
+
+
+def _is_doubtful(conduct: frep.Conduct) -> bool:
+    return conduct.false_authored > max(DOUBTED_AT, conduct.true_authored)
 
 
 def _is_suspect(standing: Standing) -> bool:

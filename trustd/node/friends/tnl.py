@@ -83,18 +83,18 @@ class Tnl:
         return self._active
 
     def to_ask(self, subjects: Sequence[str]) -> list[NodeId]:
-        """The active members, less those that have no voice on these kinds of subject."""
-        kinds, is_silenced = {kind_of(subject) for subject in subjects}, self._credibility.is_silenced
-        return [node for node in self.active() if not all(is_silenced(node, kind) for kind in kinds)]
+        """The active members, less those that we doubt on these kinds of subject."""
+        kinds, doubts = {kind_of(subject) for subject in subjects}, self._credibility.doubts
+        return [node for node in self.active() if not all(doubts(node, kind) for kind in kinds)]
 
     def in_good_standing(self) -> list[NodeId]:
-        return [node for node in self.active() if not self._credibility.suspensions(node)]
+        return [node for node in self.active() if not self._credibility.doubts(node)]
 
     def is_heard(self, ticket: Ticket) -> bool:
-        """Whether it is a member's, and on no topic on which that member is suspended."""
+        """Whether it is a member's, and on no topic on which we doubt that member."""
         topics = [each.name for each in ticket.topics] or [kind_of(ticket.subject)]
-        silenced = any(self._credibility.is_silenced(ticket.author, topic) for topic in topics)
-        return self.is_active(ticket.author) and not silenced
+        doubted = any(self._credibility.doubts(ticket.author, topic) for topic in topics)
+        return self.is_active(ticket.author) and not doubted
 
     def locate(self, node: NodeId) -> None:
         """Remember where a member is, since the network forgets that with the link."""

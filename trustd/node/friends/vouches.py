@@ -122,23 +122,20 @@ class Vouches:
     def _follow(self, change: WeightsChanged) -> None:
         if isinstance(change, CredibilityChanged) and not self._credibility.is_vouched_for(change.node):
             return
-        self._checked = set()
+        self._checked, self._own_list_is_current = set(), False
         if isinstance(change, VoicesChanged):
-            self._own_list_is_current = False
             if change.node is None or change.node in self._lists:
                 self._webs.clear()
             if change.node is not None and not self._credibility.refuses(change.node):
                 self._sources = None
 
     def _sign_own_list(self, public: bool) -> None:
-        """A list knows no topics, so a friend who is suspended on any is left out of it."""
+        """A list knows no topics, so a friend whom we doubt on any is left out of it."""
         context = self._context
         if self._own_list_is_current:
             return
         self._own_list_is_current = True
-        by_hand = {
-            node: each for node, each in self.by_hand().items() if not self._credibility.suspensions(node)
-        }
+        by_hand = {node: each for node, each in self.by_hand().items() if not self._credibility.doubts(node)}
         vouches = {
             node: by_hand[node] for node in nlargest(web.MAX_VOUCHES, by_hand, key=by_hand.__getitem__)
         }

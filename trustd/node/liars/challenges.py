@@ -109,7 +109,11 @@ class Challenges:
 
     async def upkeep(self) -> None:
         """Challenge a friend unprovoked. Even a proven one has its turn, for it may have changed."""
-        friends = [node for node in self._tnl.in_good_standing() if self.may_challenge(node)]
+        friends = [
+            node
+            for node in self._tnl.active()
+            if self.may_challenge(node) and not self._credibility.suspensions(node)
+        ]
         if friends:
             target = self._context.rng.choice(friends)
             if self._turns.take(target):

@@ -14,6 +14,7 @@ from trustd.node.changes import TnlChanged
 from trustd.node.context import Context
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
+from trustd.node.friends.recommendations import Views
 from trustd.node.friends.tnl import Tnl
 from trustd.node.friends.vouches import Vouches
 from trustd.node.quotas import STEPS_PER_SIGNATURE
@@ -57,7 +58,7 @@ class Exchanges:
         self._turns: deque[NodeId] = deque()
         self._behind = dict.fromkeys(context.tables.tnl)
         """The friends who may have more for us."""
-        self._views: tuple[float, dict[NodeId, float], tuple[Equivocation, ...]] | None = None
+        self._views: tuple[float, Views, tuple[Equivocation, ...]] | None = None
         self._withdrawn: Lru[NodeId, int] = Lru(MAX_OUTSIDERS)
         """How far each node outside our audience has been told of withdrawals."""
         context.changes.subscribe(TnlChanged, self._catch_up_with)
@@ -95,10 +96,18 @@ class Exchanges:
         page = await store.experiences(cursor, PAGE) if cursor < store.revision else []
         self._context.quotas.spend(self._context.network.origin(peer), len(request.wanted))
         tickets = await self._tickets(peer, page)
-        recommendations, equivocations = self._current_views()
+        views, equivocations = self._current_views()
         lists = self._vouches.newer_than(request.wanted, disclosure.is_public)
         cursor = page[-1].revision if page else cursor
-        return Ledger(cursor, tickets, lists, recommendations, equivocations, self._gossip.news_for(peer))
+        return Ledger(
+            cursor,
+            tickets,
+            lists,
+            views.credibility,
+            equivocations,
+            self._gossip.news_for(peer),
+            views.doubted_on,
+        )
 
     async def _tickets(self, peer: NodeId, page: list[Experience]) -> tuple[Signed, ...]:
         await self._context.quotas.wait_turn(len(page))
@@ -117,7 +126,7 @@ class Exchanges:
             self._gossip.note(tickets)
             await self._gossip.hear(friend, ledger.hearsay)
             behind = self._vouches.accept(ledger.vouch_lists, wanted) or len(tickets) > PAGE // 2
-            self._credibility.hear(friend, ledger.recommendations)
+            self._credibility.hear(friend, Views(ledger.recommendations, ledger.doubted_on))
             self._examine(ledger.equivocations)
             if friend in tnl and tnl[friend].cursor != ledger.cursor:
                 tnl[friend] = replace(tnl[friend], cursor=ledger.cursor)
@@ -131,14 +140,14 @@ class Exchanges:
             for each in equivocations:
                 self._credibility.convict(open_ticket(each.first), open_ticket(each.second))
 
-    def _current_views(self) -> tuple[dict[NodeId, float], tuple[Equivocation, ...]]:
+    def _current_views(self) -> tuple[Views, tuple[Equivocation, ...]]:
         """Worked out a few times an upkeep at most, however many peers ask."""
         if self._views is None or elapsed() > self._views[0]:
             proofs = [
                 each.guilt for each in self._context.tables.standings.values() if each.guilt is not None
             ]
             until = elapsed() + self._context.settings.upkeep_interval / 2
-            self._views = until, self._credibility.recommendations(), tuple(proofs[-MAX_ACCUSATIONS:])
+            self._views = until, self._credibility.views(), tuple(proofs[-MAX_ACCUSATIONS:])
         return self._views[1:]
 
     def _next_in_turn(self) -> list[NodeId]:
