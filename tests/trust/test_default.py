@@ -102,6 +102,17 @@ def test_old_evidence_fades_but_leaves_a_trace(value):
     assert (ask(friend("ann", value, days=400), friend("bob", 1 - value)).score > 0.5) == (value == 0)
 
 
+def test_the_score_tells_what_witnesses_say_and_the_confidence_how_near_they_are():
+    far = ask(*(friend(name, 1.0, share=0.01) for name in "abcde"))
+    near = ask(*(friend(name, 1.0) for name in "abcd"), friend("e", 0.0))
+    assert far.score > near.score and far.confidence < near.confidence
+
+
+@pytest.mark.parametrize(("value", "verdict"), [(1.0, "trust"), (0.0, "distrust")])
+def test_strangers_do_not_overturn_one_own_dealing(value, verdict):
+    assert ask(*swarm(500, 1 - value, agreed=20), own=summary(value)).verdict == verdict
+
+
 def test_a_new_key_leaves_voice_and_record_behind():
     others = [friend("ann", 1.0), stranger("bob", 0.0)]
     keys = friend("cy", 0.0, agreed=3), friend("cy", 0.0, agreed=3, disagreed=1), stranger("cy", 0.0)
@@ -112,7 +123,7 @@ def test_a_new_key_leaves_voice_and_record_behind():
 def test_a_friend_is_forgiven_a_slip_but_not_a_habit():
     records = [voices.track_record(friend("ann", 0.0, disagreed=slips)) for slips in (0, 1, 1.5, 2, 3)]
     assert records == sorted(records, reverse=True)
-    assert records[1] > 0.9 and records[2] > 0.5 and records[-1] < 0.01
+    assert records[1] > 0.9 and records[2] > 0.4 and records[-1] < 0.01
     assert voices.track_record(stranger("bob", 0.0, disagreed=1, voice=Voice(0.3, "ann", 2))) < 0.01
 
 

@@ -24,9 +24,11 @@ from trustd.trust.evidence import (
 from trustd.trust.filters import SCREENS
 from trustd.trust.frep import REFUSAL_THRESHOLD
 
-DOUBT = 0.1
-"""The weight of knowing nothing, in voices. It keeps faint hearsay near neutral."""
-AGREEMENTS_THAT_HALVE_DOUBT = 5.0
+# These three are counted in voices.
+DOUBT = 0.01
+"""The weight of knowing nothing. Much more, and the score would tell how near the witnesses are, not what
+they say. That is for the confidence to tell."""
+HALF_HEARSAY = 0.1
 CONFIDENT_VOICE = 1.0
 
 # These three are counted in own dealings.
@@ -98,13 +100,13 @@ def _hear(evidence: Evidence) -> _Hearsay:
             proof = max(proof, opinion.agreed - voices.DISAGREEMENT_COST * opinion.disagreed)
     if not total:
         return _Hearsay(0.0, 0.0, 0.0, weights, ())
-    doubt = DOUBT / (1 + (proof / AGREEMENTS_THAT_HALVE_DOUBT) ** 2)
+    doubt = DOUBT / (1 + proof)
     # A balance within rounding error is a tie, which the root would blow up into a verdict.
     margin = 0.0 if abs(balance) < 1e-12 * total else balance / (total + doubt)
     confidence = clamp(abs(balance) / total) * voice / (voice + CONFIDENT_VOICE)
     reasons = _hearsay_reasons(evidence, stances, weights, sum(vouched) / voice)
     return _Hearsay(
-        copysign(sqrt(abs(margin)), margin), confidence, total / (total + DOUBT), weights, reasons
+        copysign(sqrt(abs(margin)), margin), confidence, total / (total + HALF_HEARSAY), weights, reasons
     )
 
 

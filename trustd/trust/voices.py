@@ -11,17 +11,16 @@ from math import copysign
 from trustd.trust.evidence import DAY, Opinion, Summary
 
 HALF_LIFE = 21 * DAY
-# What never fades. A cheat must not be able to wait out the complaints.
-PRAISE_TRACE = 0.35
-COMPLAINT_TRACE = 0.8
+TRACE = 0.5
+"""What never fades, or a cheat could wait out the complaints and whoever spoke last would decide."""
 # Raters differ more in how loud they are than in which side they take.
 LOUDNESS = 0.15
 
 MAX_RECORD = 1.5
 HALF_PROVEN = 3.0
 DISAGREEMENT_COST = 4.0
-FRIENDS_GRACE = 4.0
-"""From this many disagreements on, a friend is judged like anyone else."""
+FRIENDS_GRACE = 1.5
+"""At this many disagreements a vouch alone still keeps half of a friend's weight."""
 RING_SHARE = 0.1
 
 STRANGERS_VOICE = 0.015
@@ -41,20 +40,20 @@ def stance(summary: Summary) -> float:
 
 
 def freshness(summary: Summary, now: float) -> float:
-    trace = COMPLAINT_TRACE if leaning(summary) < 0 else PRAISE_TRACE
-    return trace + (1 - trace) * float(0.5 ** (max(0.0, now - summary.time) / HALF_LIFE))
+    return TRACE + (1 - TRACE) * float(0.5 ** (max(0.0, now - summary.time) / HALF_LIFE))
 
 
 def track_record(opinion: Opinion) -> float:
     """1 for a newcomer. Agreeing with the asker adds half at most; disagreeing can take it all."""
     agreed, disagreed = opinion.agreed, opinion.disagreed
-    if opinion.voice and opinion.voice.hops == 1:
-        # A vouch is strong prior evidence: a friend's first slip is taken for bad luck.
-        disagreed *= min(1.0, disagreed / FRIENDS_GRACE) ** 4
     honesty = (1 + agreed) / (1 + agreed + DISAGREEMENT_COST * disagreed)
     proven = 1 + (MAX_RECORD - 1) * agreed / (agreed + HALF_PROVEN)
     # Steep, because a friend who lies now and then must sink below an untried stranger.
-    return honesty**4 * proven * (RING_SHARE if opinion.in_ring else 1.0)
+    record = honesty**4 * proven
+    if opinion.voice and opinion.voice.hops == 1:
+        # A vouch is strong prior evidence, so one slip is taken for bad luck. More would shelter turncoats.
+        record = max(record, 1 / (1 + (disagreed / FRIENDS_GRACE) ** 8))
+    return record * (RING_SHARE if opinion.in_ring else 1.0)
 
 
 def by_paths(opinions: Sequence[Opinion], records: Sequence[float], fresh: Sequence[float]) -> list[float]:
