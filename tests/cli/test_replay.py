@@ -31,6 +31,14 @@ def test_prints_a_line_a_row_in_file_order_with_names_as_text(run):
     ]
 
 
+def test_risk_is_a_further_column_that_no_baseline_has(run):
+    header, *lines = rows(run("--scale=-10:10", "--risk"))
+    assert header == ["rater", "subject", "score", "risk"]
+    assert [line[:3] for line in lines] == rows(run("--scale=-10:10"))[1:]
+    assert float(lines[2][3]) < float(lines[1][3]) == 0.2
+    assert "drop --risk" in run("--scale=-10:10", "--risk", "--model=mean").stderr
+
+
 def test_skipped_rows_still_count_as_history(run):
     _, bob, _ = rows(run("--scale=-10:10", "--skip", "2"))
     assert float(bob[2]) > 0.5

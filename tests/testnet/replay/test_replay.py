@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from trustd.protocol.limits import MAX_WITNESSES
 from trustd.ratings import Rating
 from trustd.testnet.eigentrust import RESTART, global_trust
-from trustd.testnet.replay import MODELS, replay, scorer_for
+from trustd.testnet.replay import MODELS, replay, replay_with_risk, scorer_for
 from trustd.testnet.replay.daemons import Daemons
 from trustd.testnet.replay.market import generate_ratings
 from trustd.testnet.replay.measures import auc, history_of
@@ -38,6 +38,41 @@ def test_a_score_depends_on_neither_skip_nor_file_order_nor_the_future(model):
     again = replay(changed, scorer_for(model))
     assert all(old == new for each, old, new in zip(RATINGS, scores, again, strict=True) if each.time <= now)
     assert again != scores
+
+
+def test_a_risk_depends_on_neither_skip_nor_file_order_nor_the_future():
+    answers = replay_with_risk(RATINGS, Daemons("default"))
+    assert [score for score, _ in answers] == replay(RATINGS, Daemons("default"))
+    assert replay_with_risk(RATINGS, Daemons("default"), 150) == answers[150:]
+    assert replay_with_risk(RATINGS[::-1], Daemons("default")) == answers[::-1]
+
+    now = RATINGS[100].time
+    past = [each for each in RATINGS if each.time <= now]
+    changed = [replace(each, value=1 - each.value) if each.time == now else each for each in past]
+    assert replay_with_risk(changed, Daemons("default")) == answers[: len(past)]
+
+
+def test_a_harsh_rater_runs_more_risk_at_the_same_score():
+    rows = [("harsh", "a", 0.0), ("mild", "b", 1.0), ("harsh", "c", 1.0), ("mild", "d", 1.0)]
+    ratings = [Rating(*row, time) for time, row in enumerate(rows)]
+    harsh, mild = replay_with_risk(ratings, Daemons("default"), 2)
+    assert harsh[0] == mild[0] and harsh[1] > mild[1]
+
+
+@pytest.mark.parametrize(("model", "disagreed"), [("default", 0.125), ("frep", 1)])
+def test_only_the_default_model_weighs_a_disagreement(model, disagreed):
+    daemons = Daemons(model)
+    daemons.add(Rating("ann", "ip:192.0.2.1", 0.0, 0))
+    daemons.add(Rating("me", "ip:192.0.2.1", 1.0, 0))
+    (opinion,) = daemons.evidence("me", "ip:192.0.2.1", 0).opinions
+    assert opinion.disagreed == disagreed
+
+
+def test_the_decayed_beta_returns_to_its_prior():
+    scorer = scorer_for("decayed-beta")
+    scorer.add(Rating("ann", "shop", 0.4, 0))
+    scores = [scorer.score("me", "shop", days * DAY) for days in (0, 90, 9000)]
+    assert scores == pytest.approx([1.8 / 3, 1.8 / 2.5, 0.9])
 
 
 def test_a_swarm_cannot_hide_the_witnesses_whom_the_asker_trusts():

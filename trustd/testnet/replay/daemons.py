@@ -15,6 +15,7 @@ from trustd.trust import frep, pipeline
 from trustd.trust.agreement import disagreement
 from trustd.trust.caution import Alarms
 from trustd.trust.evidence import Evidence, Opinion, Summary
+from trustd.trust.risk import prior_risk
 from trustd.trust.summary import extend
 from trustd.trust.web import MAX_VOUCHES, Web, own_vouches, trace, vouch_weight
 
@@ -85,6 +86,12 @@ class Daemons:
 
     def score(self, asker: str, subject: str, now: float) -> float:
         return pipeline.assess(self._model, self.evidence(asker, subject, now)).score
+
+    def score_and_prior(self, asker: str, subject: str, now: float) -> tuple[float, float]:
+        """The score, and the risk before calibration."""
+        evidence = self.evidence(asker, subject, now)
+        assessment = pipeline.assess(self._model, evidence)
+        return assessment.score, prior_risk(evidence, assessment)
 
     def evidence(self, asker: str, subject: str, now: float) -> Evidence:
         tickets = self._tickets.get(subject, {})

@@ -1,16 +1,20 @@
 """Feed ratings to a scorer in the order of time, asking before each."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
 from typing import Protocol, get_args
 
 from trustd.ratings import Rating
 from trustd.testnet.eigentrust import EigenTrust
+from trustd.testnet.replay.baselines import DecayedBeta, Mean
 from trustd.testnet.replay.daemons import Daemons
 from trustd.trust import pipeline
 from trustd.trust.evidence import NEUTRAL
+from trustd.trust.risk import Calibration
+
+# Answers are rounded, or the noise of a sum would order subjects that are equal.
+_DIGITS = 9
 
 
 class Scorer(Protocol):
@@ -21,25 +25,10 @@ class Scorer(Protocol):
     def score(self, asker: str, subject: str, now: float) -> float: ...
 
 
-class Mean:
-    """The plain average of all of a subject's ratings."""
-
-    def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
-        self._sums: dict[str, float] = {}
-
-    def add(self, rating: Rating) -> None:
-        self._counts[rating.subject] += 1
-        self._sums[rating.subject] = self._sums.get(rating.subject, 0.0) + rating.value
-
-    def score(self, asker: str, subject: str, now: float) -> float:
-        count = self._counts[subject]
-        return self._sums[subject] / count if count else NEUTRAL
-
-
 _SCORERS: dict[str, Callable[[], Scorer]] = {
     **{model: partial(Daemons, model) for model in get_args(pipeline.Model)},
     "mean": Mean,
+    "decayed-beta": DecayedBeta,
     "eigentrust": EigenTrust,
 }
 MODELS = tuple(_SCORERS)
@@ -54,18 +43,46 @@ def replay(
 ) -> list[float]:
     """For each rating after the first `skip`, its rater's score of its subject from strictly earlier ones."""
     scores = [NEUTRAL] * max(0, len(ratings) - skip)
-    # Names break ties, so that shuffling a file changes no score.
-    order = sorted(range(len(ratings)), key=lambda row: _rank(ratings[row]))
-    for now, group in groupby(order, key=lambda row: ratings[row].time):
-        rows = list(group)
+    for rows in _moments(ratings):
         for row in rows:
             if row >= skip:
-                # Rounded, or the noise of a sum would order subjects that are equal.
-                scores[row - skip] = round(scorer.score(ratings[row].rater, ratings[row].subject, now), 9)
+                rating = ratings[row]
+                scores[row - skip] = round(scorer.score(rating.rater, rating.subject, rating.time), _DIGITS)
                 on_scored()
         for row in rows:
             scorer.add(ratings[row])
     return scores
+
+
+def replay_with_risk(
+    ratings: Sequence[Rating], daemons: Daemons, skip: int = 0, on_row: Callable[[], None] = lambda: None
+) -> list[tuple[float, float]]:
+    """As `replay`, with the risk beside each score. A rater's skipped rows calibrate it too."""
+    answers = {}
+    calibrations = {rating.rater: Calibration() for rating in ratings[skip:]}
+    for rows in _moments(ratings):
+        priors = {}
+        for row in rows:
+            rating = ratings[row]
+            if rating.rater in calibrations:
+                score, priors[row] = daemons.score_and_prior(rating.rater, rating.subject, rating.time)
+                risk = calibrations[rating.rater].risk(priors[row])
+                answers[row] = round(score, _DIGITS), round(risk, _DIGITS)
+            on_row()
+        for row in rows:
+            daemons.add(rating := ratings[row])
+            if row in priors:
+                calibrations[rating.rater] = calibrations[rating.rater].after(
+                    priors[row], rating.value < NEUTRAL
+                )
+    return [answers[row] for row in range(skip, len(ratings))]
+
+
+def _moments(ratings: Sequence[Rating]) -> Iterator[list[int]]:
+    """The rows of each time, the earliest first."""
+    # Names break ties, so that shuffling a file changes no score.
+    order = sorted(range(len(ratings)), key=lambda row: _rank(ratings[row]))
+    return (list(rows) for _, rows in groupby(order, key=lambda row: ratings[row].time))
 
 
 def _rank(rating: Rating) -> tuple[float, str, str, float]:
