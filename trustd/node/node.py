@@ -39,6 +39,7 @@ from trustd.node.verdicts.assessor import Assessor
 from trustd.node.verdicts.bans import Bans
 from trustd.node.verdicts.blocklist import Blocked
 from trustd.node.verdicts.index import VerdictIndex
+from trustd.node.verdicts.lessons import Lessons
 from trustd.node.verdicts.protected import Protected
 from trustd.node.verdicts.scoring import Scoring
 from trustd.node.verdicts.speakers import Speakers
@@ -47,9 +48,11 @@ from trustd.protocol.messages import Message, Refusal
 from trustd.protocol.reports import Question, Report
 from trustd.store.errors import StoreError
 from trustd.store.rows import Observation
+from trustd.trust.evidence import NEUTRAL
 
 MAX_LOOPS = 16
 RESTART_PAUSE = 5.0
+_RANKED_IN_FULL = 0.1
 _CLOCK_CHECK = 5.0
 
 log = structlog.get_logger()
@@ -83,7 +86,10 @@ class Node:
         self.rings = Rings(context, vouches)
 
         self.probations = probations = Probations(context)
-        self.scoring = scoring = Scoring(context, credibility, vouches, self.rings, rules, probations)
+        self.lessons = lessons = Lessons(context)
+        self.scoring = scoring = Scoring(
+            context, credibility, vouches, self.rings, rules, probations, lessons
+        )
         speakers = Speakers(context, credibility, vouches)
         self.bans = bans = Bans(context, rules, credibility, speakers, Protected(context, tnl))
         self.index = index = VerdictIndex(
@@ -117,6 +123,7 @@ class Node:
             self.exchanges.run,
             self.clusters.run,
             self.rules.run,
+            self.lessons.run,
             self.rings.run,
             self.index.keep_bans,
             self.index.keep_verdicts,
@@ -129,10 +136,14 @@ class Node:
         await self._loops.close()
         await self.observations.close()
         await self.context.chores.close()
+        self.lessons.save()
 
     async def observe(self, observations: Sequence[Observation]) -> None:
         """Store first-hand outcomes, durably, and learn from them who told the truth."""
+        lessons = await self.scoring.foresee(observations)
         await self.observations.add(observations)
+        for lesson in lessons:
+            self.lessons.learn(lesson)
         for observation in observations:
             self.probations.note(observation)
         shared = {observation.subject for observation in observations if not observation.private}
@@ -140,7 +151,6 @@ class Node:
             entry = await self.context.store.read(subject)
             if subject in shared:
                 self.challenges.consider_observed(subject)
-            self.scoring.learn_caution(entry)
             if false_tickets := self.judging.judge(entry):
                 self.feedback.report(entry, false_tickets)
 
@@ -148,6 +158,7 @@ class Node:
         """Withdraw our own observations of a subject, and what they taught. Returns how many there were."""
         forgotten = await self.observations.forget(subject)
         self.probations.forget(subject)
+        self.lessons.forget(subject)
         self.judging.take_back(await self.context.store.read(subject))
         await self.index.erase_history(subject)
         await self.context.store.sync()
@@ -164,7 +175,9 @@ class Node:
             heard = kind != "node" or not self.credibility.refuses(node)
             credibility = self.credibility.of(node) if kind == "node" else 0.5
             standing = ("distrust", "unknown", "trust").index(report.verdict)
-            return heard, standing, report.score, credibility, report.confidence
+            # Else a few strangers' praise would rank with a friend's.
+            leaning = (report.score - NEUTRAL) * min(1.0, report.confidence / _RANKED_IN_FULL)
+            return heard, standing, leaning, credibility, report.confidence
 
         return sorted(await self.asking.ask_all(questions), key=merit, reverse=True)
 

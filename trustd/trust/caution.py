@@ -31,11 +31,20 @@ class Alarms(Struct, frozen=True):
         return clamp(expected / (self.complaints + COMMON_FALSE_ALARMS * PRIOR_TICKETS), 1.0, MAX_CAUTION)
 
     def after(self, own: Summary, heard: Sequence[Summary]) -> "Alarms":
-        """Call on each own observation, with the tickets held on its subject. Only a first one teaches."""
-        if own.count > 1 or own.recent <= NEUTRAL or not heard:
-            return self
-        weight = min(len(heard), MAX_TICKETS_PER_DEALING)
-        share = sum(summary.recent < NEUTRAL for summary in heard) / len(heard)
+        """Call on each own observation, with the tickets held on its subject."""
+        lesson = false_alarms(own, heard)
+        return self if lesson is None else self.plus(lesson)
+
+    def plus(self, lesson: "Alarms") -> "Alarms":
         return Alarms(
-            KEPT_PER_DEALING * self.tickets + weight, KEPT_PER_DEALING * self.complaints + weight * share
+            KEPT_PER_DEALING * self.tickets + lesson.tickets,
+            KEPT_PER_DEALING * self.complaints + lesson.complaints,
         )
+
+
+def false_alarms(own: Summary, heard: Sequence[Summary]) -> Alarms | None:
+    """What one own observation teaches. Only a first one does, and only if it went well."""
+    if own.count > 1 or own.recent <= NEUTRAL or not heard:
+        return None
+    weight = min(len(heard), MAX_TICKETS_PER_DEALING)
+    return Alarms(weight, weight * sum(summary.recent < NEUTRAL for summary in heard) / len(heard))

@@ -3,11 +3,9 @@
 from collections.abc import Collection, Sequence
 from functools import partial
 
-from msgspec import json
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
-from trustd.node.changes import WeightsChanged
 from trustd.node.context import Context
 from trustd.node.evidence.probations import Probations
 from trustd.node.evidence.rules import Rules
@@ -15,17 +13,32 @@ from trustd.node.evidence.tickets import summary_as_seen, topics_as_seen
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.vouches import Vouches
 from trustd.node.liars.rings import Rings
+from trustd.node.quotas import Allowance
+from trustd.node.verdicts.lessons import Lesson, Lessons
 from trustd.protocol.reports import Question, Report, Witness
 from trustd.protocol.subjects import kind_of
 from trustd.store.lvr import LvrEntry
-from trustd.store.rows import HeldTicket
+from trustd.store.rows import HeldTicket, Observation
 from trustd.trust import pipeline
-from trustd.trust.caution import Alarms
-from trustd.trust.evidence import Evidence, Opinion, Relation, Summary, Temper, Testimony, left_out
+from trustd.trust.caution import false_alarms
+from trustd.trust.evidence import (
+    NEUTRAL,
+    Assessment,
+    Evidence,
+    Opinion,
+    Relation,
+    Summary,
+    Temper,
+    Testimony,
+    left_out,
+)
 from trustd.trust.frep import REFUSAL_THRESHOLD
+from trustd.trust.risk import prior_risk
+from trustd.trust.summary import extend
 from trustd.trust.topics import Topic, narrowed, topics_of
 
-_ALARMS = "alarms"
+LESSONS_PER_SECOND, LESSONS_BURST = 100, 256
+"""Each costs a score, and a burst teaches little more than its start."""
 
 
 class Scoring:
@@ -37,6 +50,7 @@ class Scoring:
         rings: Rings,
         rules: Rules,
         probations: Probations,
+        lessons: Lessons,
     ) -> None:
         self._context = context
         self._credibility = credibility
@@ -45,55 +59,60 @@ class Scoring:
         self._rules = rules
         self._probations = probations
         self._temper = Temper(context.settings.character, context.settings.decay_unit)
-        self._alarms = json.decode(context.tables.state.get(_ALARMS, "{}"), type=Alarms)
+        self._lessons = lessons
+        self._allowance = Allowance(LESSONS_PER_SECOND, LESSONS_BURST)
 
-    def learn_caution(self, entry: LvrEntry) -> None:
-        """After an own observation: count the complaints that it has proved false."""
-        own = entry.confirmed.summary if entry.confirmed else None
-        if own is None or not entry.unconfirmed or not self._context.settings.learn:
-            return
-        heard = [said for held in entry.unconfirmed.values() if (said := held.ticket.summary) is not None]
-        if (alarms := self._alarms.after(own, heard)) is not self._alarms:
-            self._alarms = alarms
-            self._context.tables.state[_ALARMS] = json.encode(alarms).decode()
-            self._context.changes.publish(WeightsChanged())
+    async def foresee(self, observations: Sequence[Observation]) -> list[Lesson]:
+        """What these outcomes will teach. Call it before they are stored."""
+        if not self._context.settings.learn:
+            return []
+        lessons: dict[str, Lesson] = {}
+        for seen in observations[: self._allowance.take("", len(observations))]:
+            if seen.subject not in lessons:
+                entry = await self._context.store.read(seen.subject)
+                evidence, found, _ = self._assess(Question(seen.subject), entry)
+                heard = [said for held in entry.unconfirmed.values() if (said := held.ticket.summary)]
+                alarms = false_alarms(extend(evidence.own, seen.value, seen.time), heard) if heard else None
+                lessons[seen.subject] = Lesson(
+                    seen.subject, prior_risk(evidence, found), seen.value < NEUTRAL, alarms
+                )
+        return list(lessons.values())
 
     async def report(self, question: Question) -> Report:
         return self.score(question, await self._context.store.read(question.subject))
 
     def score(self, question: Question, entry: LvrEntry) -> Report:
         subject, model = question.subject, question.model or self._context.settings.model
-        own = _own(question, entry)
-        probation = self._probations.get(subject) if model == "cfmbrf" else None
-        impression = probation.first_impression if probation else None
-        opinions, barred = self._opinions(question, entry.unconfirmed.values(), model)
-        evidence = Evidence(
-            self._context.now(),
-            own,
-            opinions,
-            question.stakes,
-            self._temper,
-            impression,
-            self._alarms.caution,
-        )
-        found = pipeline.assess(model, evidence, question.screen)
-        witnesses = [
-            self._witness(each, entry.unconfirmed[each.node]) for each in (*found.witnesses, *barred)
-        ]
-        count, test_job = own.count if own else 0, probation is not None and impression is None
+        evidence, found, barred = self._assess(question, entry)
+        on_probation = model == "cfmbrf" and self._probations.get(subject) is not None
         report = Report(
             subject,
             found.score,
             found.confidence,
             found.verdict,
-            count,
-            witnesses,
+            evidence.own.count if evidence.own else 0,
+            [self._witness(each, entry.unconfirmed[each.node]) for each in (*found.witnesses, *barred)],
             found.reasons,
             model,
-            None,
-            test_job,
+            test_job=on_probation and evidence.first_impression is None,
+            risk=self._lessons.risk(subject, prior_risk(evidence, found)),
         )
         return self._overruled(report)
+
+    def _assess(self, question: Question, entry: LvrEntry) -> tuple[Evidence, Assessment, list[Testimony]]:
+        model = question.model or self._context.settings.model
+        probation = self._probations.get(question.subject) if model == "cfmbrf" else None
+        opinions, barred = self._opinions(question, entry.unconfirmed.values(), model)
+        evidence = Evidence(
+            self._context.now(),
+            _own(question, entry),
+            opinions,
+            question.stakes,
+            self._temper,
+            probation.first_impression if probation else None,
+            self._lessons.caution,
+        )
+        return evidence, pipeline.assess(model, evidence, question.screen), barred
 
     def _opinions(
         self, question: Question, tickets: Collection[HeldTicket], model: str
