@@ -12,6 +12,7 @@ Handler = Callable[[NodeId, Message], Awaitable[Message]]
 """Answers one request of an authenticated peer."""
 UNKNOWN_ORIGIN = "unknown:"
 """Starts the origin of a peer that there has been no link with lately."""
+MAX_CREDENTIALS_BYTES = 3072
 
 
 class UnreachableError(Exception):
@@ -25,9 +26,32 @@ class Peer(Struct, frozen=True):
     linked: bool
 
 
+class Gate(Protocol):
+    """Who belongs to a closed network. No method may raise or wait."""
+
+    def credentials(self) -> bytes:
+        """What shows that we are a member: opaque, and at most `MAX_CREDENTIALS_BYTES`."""
+
+    def admits(self, peer: NodeId, credentials: bytes = b"") -> bool:
+        """Whether a peer is a member. Without credentials a cheap look-up, which knows those shown before."""
+
+    def host_of(self, guest: NodeId) -> NodeId | None:
+        """The member who has invited this key, if any."""
+
+
 class Network(Protocol):
     def serve(self, handler: Handler) -> None:
         """Have `handler` answer every request from now on."""
+
+    def guard(self, gate: Gate | None) -> None:
+        """Deal only with members from now on, and drop all others. Call it again when the members change.
+
+        A guest gets a short link, on which it can send requests, and open a circuit to its host. That link
+        outlasts this call, so that the reply to the request that used up an invitation still arrives.
+        """
+
+    def on_link(self, listener: Callable[[NodeId], None]) -> None:
+        """Have `listener` told of each link or circuit that has opened, except a guest's."""
 
     async def request(self, peer: NodeId, message: Message, timeout: float) -> Message:
         """Reach a node by its ID alone, and return its reply. Raises only UnreachableError."""

@@ -63,7 +63,7 @@ class Mesh:
         successor = self._overlay.table.successor() if wants_ring else None
         self._top_up(links, successor, now)
         self._trim(links, successor.id if successor else None, now)
-        self._pool.close_retired(now)
+        self._pool.close_expired(now)
         for link in self._rng.sample(links, len(links)):
             if link.dialled and (port := self._reachability.dial_back_due(link.pipe.host, now)):
                 await link.send(frames.DIAL_BACK, port)

@@ -16,6 +16,8 @@ class PeeringOptions(Struct, frozen=True):
     edge: bool = False
     min_links: int = 8
     max_links: int = 64
+    lan_discovery: bool = False
+    port_mapping: bool = False
 
     @property
     def link_capacity(self) -> int:

@@ -8,10 +8,11 @@ from random import Random
 import structlog
 
 from trustd.crypto.identity import Identity, NodeId
-from trustd.net.addresses import format_address, is_numeric, parse_address
+from trustd.net.addresses import Endpoint, Scope, format_address, is_numeric, parse_address, scope
 from trustd.net.bootstrap import Bootstrap, resolve
 from trustd.net.finder import Finder
-from trustd.net.interface import UNKNOWN_ORIGIN, Handler, Peer, UnreachableError
+from trustd.net.guard import Guard
+from trustd.net.interface import UNKNOWN_ORIGIN, Gate, Handler, Peer, UnreachableError
 from trustd.net.links.connector import Connector
 from trustd.net.links.frames import decode_payload
 from trustd.net.links.keepalive import Keepalive
@@ -23,7 +24,8 @@ from trustd.net.options import PeeringOptions
 from trustd.net.overlay.datagrams import Contact
 from trustd.net.overlay.server import Overlay
 from trustd.net.overlay_upkeep import OverlayUpkeep
-from trustd.net.own_addresses import interface_addresses, routers
+from trustd.net.own_addresses import interface_addresses, listening_hosts, routers
+from trustd.net.reach import reach
 from trustd.net.reachability import Reachability
 from trustd.net.sockets import ListenError, Sockets
 from trustd.net.tasks import Tasks
@@ -41,6 +43,7 @@ TICK_SECONDS = 1.0
 SETTLE_SECONDS = 0.05
 """Changes that come this close together are tended to at once."""
 MAX_REMEMBERED_ORIGINS = 1024
+MAX_OWN_ADDRESSES = 4
 OWN_TASKS = 4
 OWN_HOSTS_SECONDS = 60.0
 _OWN = "this host's own address"
@@ -49,7 +52,7 @@ log = structlog.get_logger()
 
 
 class Peering:
-    """`introduce` and `status` need `start` to have returned. Until then the rest finds no peers."""
+    """`introduce`, `reach`, `whereabouts` and `status` need `start` to have returned. The rest can wait."""
 
     def __init__(
         self,
@@ -69,7 +72,8 @@ class Peering:
             if parse_address(address)[1] == 0:
                 raise InvalidInputError(f"{address!r} cannot be dialled: its port is 0")
         self.address = options.listen
-        self._traffic = Traffic()
+        self._traffic, self._guard = Traffic(), Guard()
+        self._link_listeners: list[Callable[[NodeId], None]] = []
         self._request_server = RequestServer(self._traffic)
         self._pool = Pool(identity.id, options, self._traffic)
         self._origins: Lru[NodeId, str] = Lru(MAX_REMEMBERED_ORIGINS)
@@ -85,7 +89,7 @@ class Peering:
         except UnreachableError as error:
             raise ListenError(f"cannot listen on {self._options.listen}: {error}") from None
         self._own_hosts = await asyncio.to_thread(_own_hosts)
-        sockets = Sockets(*endpoint)
+        sockets = self._sockets = Sockets(*endpoint)
         self.address = format_address(sockets.host, sockets.port)
         self._assemble(sockets)
         await self._overlay.start()
@@ -102,8 +106,8 @@ class Peering:
 
     async def close(self) -> None:
         if self._running:
-            self._running = False
             self._save()
+            self._running = False
             await self._tasks.close()
             await self._finder.close()
             await self._connector.close()
@@ -112,6 +116,37 @@ class Peering:
 
     def serve(self, handler: Handler) -> None:
         self._request_server.handler = handler
+
+    def guard(self, gate: Gate | None) -> None:
+        self._guard.gate = gate
+        if self._running:
+            self._overlay.drop_outsiders()
+            for link in self._pool.everything():
+                if not link.guest_of and not self._guard.admits(link.peer):
+                    link.close()
+            self._finder.forget_failures()
+        self._save()
+
+    def on_link(self, listener: Callable[[NodeId], None]) -> None:
+        self._link_listeners.append(listener)
+
+    def whereabouts(self) -> tuple[list[str], list[tuple[NodeId, str]]]:
+        """Where this node can be dialled, widest first, and its relays."""
+        outer, inner = self._reachability.hopeful_address(), self._listening()
+        if outer and not self._advertised and scope(outer[0]) is Scope.LOOPBACK:
+            outer = None
+        if outer and self._sockets.source is None and scope(inner[0][0]) is Scope.LOOPBACK:
+            inner = []
+        inner.sort(key=lambda endpoint: -scope(endpoint[0]))
+        endpoints = list(dict.fromkeys(filter(None, [outer, *inner])))[:MAX_OWN_ADDRESSES]
+        relays = [(relay.id, format_address(*relay.endpoint)) for relay in self._mesh.relays()]
+        return [format_address(*endpoint) for endpoint in endpoints], relays
+
+    async def reach(
+        self, peer: NodeId, addresses: Sequence[str], relays: Sequence[tuple[NodeId, str]]
+    ) -> str:
+        """Link to a peer by its `whereabouts`; returns the address that worked. Raises UnreachableError."""
+        return await reach(self._pool, self._connector, peer, addresses, relays)
 
     def favour(self, wanted: Callable[[NodeId], bool]) -> None:
         """Name the peers that keep their links under pressure."""
@@ -136,6 +171,8 @@ class Peering:
             raise UnreachableError("this node is not running")
         if peer == self._identity.id:
             return await self._ask_ourselves(message, timeout)
+        if not self._guard.admits(peer):
+            raise UnreachableError("it is no member of this closed network")
         deadline = self._loop.time() + timeout
         try:
             reply = await self._exchange(peer, payload, deadline)
@@ -199,10 +236,13 @@ class Peering:
         options, edge = self._options, self._options.edge
         self._loop = asyncio.get_running_loop()
         reachability = self._reachability = Reachability(sockets.port, self._advertised, edge, self._arrive)
-        overlay = self._overlay = Overlay(notary, sockets, traffic, reachability, self._on_contact)
+        overlay = self._overlay = Overlay(
+            notary, self._guard, sockets, traffic, reachability, self._on_contact
+        )
         self._connector = Connector(
             identity,
             notary,
+            self._guard,
             sockets,
             pool,
             self._request_server,
@@ -218,6 +258,11 @@ class Peering:
             identity.id, edge, overlay, pool, self._mesh, reachability, self._now, self._rng
         )
         self._keepalive = Keepalive(pool, self._now, reachability.reset)
+
+    def _listening(self) -> list[Endpoint]:
+        interfaces = [host for host, what in self._own_hosts.items() if what == _OWN]
+        hosts = listening_hosts(self._sockets, interfaces)[:MAX_OWN_ADDRESSES]
+        return [(host, self._sockets.port) for host in hosts]
 
     async def _exchange(self, peer: NodeId, payload: bytes, deadline: float) -> bytes:
         link = self._pool.links.get(peer) or await self._finder.link_to(peer, deadline - self._loop.time())
@@ -252,6 +297,8 @@ class Peering:
             self._finder.is_alive(link.peer)
             if len(self._pool.links) == 1:
                 self._finder.forget_failures()
+            for listener in self._link_listeners:
+                self._loop.call_soon(listener, link.peer)  # so that its failure is not the link's
         elif self._running and link.peer not in self._pool.links:
             self._origins.put(link.peer, link.origin)
             if link.unanswered:  # as when a NAT has forgotten us, and so all our links
@@ -285,7 +332,10 @@ class Peering:
     def _save(self) -> None:
         self._unsaved = False
         try:
-            self._overlay_upkeep.save(self._saved_peers)
+            for peer in [peer for peer in self._saved_peers if not self._guard.admits(peer)]:
+                del self._saved_peers[peer]
+            if self._running:
+                self._overlay_upkeep.save(self._saved_peers)
         except Exception as error:  # a full disk must not stop the network
             log.warning("peers not saved", error=str(error))
 

@@ -50,6 +50,10 @@ class Reachability:
         widest = self._widest()
         return self._advertised or ((widest.seen, self._port) if widest and widest.seen else None)
 
+    def hopeful_address(self) -> Endpoint | None:
+        """The public address, unless it is known or taken to be closed."""
+        return self.public_address() if self._advertised or self.is_member else None
+
     def seen_hosts(self) -> list[str]:
         """Our addresses as the operator gave them and as peers see them."""
         advertised = [self._advertised[0]] if self._advertised else []

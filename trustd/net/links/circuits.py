@@ -147,7 +147,7 @@ class Circuits:
 
     async def forward(self, source: Link, number: int, payload: bytes) -> None:
         peer, step, data = decode_relayed(payload)
-        target = self._pool.links.get(peer) if self._relays else None
+        target = self._target(source, peer) if self._relays else None
         if target is not None and not target.pipe.relayed and not target.congested:
             source.used = target.used = asyncio.get_running_loop().time()
             target.expecting = True
@@ -174,6 +174,12 @@ class Circuits:
         for (carrier, _, _), circuit in list(self._ends.items()):
             if carrier is relay:
                 circuit.abort()
+
+    def _target(self, source: Link, peer: NodeId) -> Link | None:
+        """A guest is joined to its host, and to nobody else."""
+        if source.guest_of:
+            return self._pool.links.get(peer) if peer == source.guest_of else None
+        return self._pool.links.get(peer) or self._pool.guest_link(peer, source.peer)
 
     async def _receive(self, circuit: Circuit) -> None:
         await circuit.secure()

@@ -6,11 +6,12 @@ from contextlib import suppress
 
 from trustd.crypto.identity import Identity, NodeId
 from trustd.net.addresses import MAX_PORT, Endpoint, block, is_local
+from trustd.net.guard import Guard
 from trustd.net.interface import UnreachableError
 from trustd.net.links import frames, websocket
 from trustd.net.links.certificate import listening_context
 from trustd.net.links.circuits import Circuits
-from trustd.net.links.handshake import HANDSHAKE_SECONDS, Greeting, Handshake
+from trustd.net.links.handshake import HANDSHAKE_SECONDS, Greeting, Handshake, OutsiderError
 from trustd.net.links.link import Link, Surroundings
 from trustd.net.links.listener import Listener
 from trustd.net.links.pending_handshakes import PendingHandshakes
@@ -35,6 +36,7 @@ class Connector:
         self,
         identity: Identity,
         notary: Notary,
+        guard: Guard,
         sockets: Sockets,
         pool: Pool,
         request_server: RequestServer,
@@ -43,7 +45,7 @@ class Connector:
         relays: bool,
         on_change: Callable[[Link], None],
     ) -> None:
-        """`on_change` is told of each link that opens or closes."""
+        """`on_change` is told of each link that opens or closes, except a guest's."""
         self._sockets, self._pool, self._traffic = sockets, pool, traffic
         self._reachability, self._on_change = reachability, on_change
         self._tasks, self._dial_backs = Tasks(MAX_LINK_TASKS), Tasks(MAX_DIAL_BACKS)
@@ -51,7 +53,7 @@ class Connector:
         self._surroundings = Surroundings(
             request_server, traffic, self._tasks, self._on_frame, self._on_close
         )
-        self._handshake = Handshake(identity, notary)
+        self._handshake = Handshake(identity, notary, guard)
         self._connector = websocket.make_connector(sockets.source)
         context = listening_context(identity)
         self._pending_handshakes = PendingHandshakes(traffic)
@@ -102,8 +104,11 @@ class Connector:
             self._reachability.reached_from(pipe.host)
         greeting = None
         try:
-            with suppress(UnreachableError):
-                greeting = await self._handshake.accept(pipe, self._pool.has_room)
+            greeting = await self._handshake.accept(pipe, self._pool.has_room)
+        except OutsiderError:
+            self._traffic.refusals["outsider"] += 1
+        except UnreachableError:
+            pass
         except MalformedError:
             self._traffic.refusals["malformed"] += 1
         finally:
@@ -114,19 +119,22 @@ class Connector:
 
     def _open(self, pipe: Pipe, greeting: Greeting) -> Link:
         link = Link(pipe, greeting, self._surroundings)
-        if not pipe.relayed:
+        if not pipe.relayed and not link.guest_of:
             self._reachability.seen_as(greeting.seen, pipe.host, greeting.dialled)
         self._pool.add(link)
-        self._on_change(link)
+        if not link.guest_of:
+            self._on_change(link)
         return link
 
     def _on_close(self, link: Link) -> None:
         self._pool.remove(link)
         self._circuits.relay_closed(link)
-        self._on_change(link)
+        if not link.guest_of:
+            self._on_change(link)
 
     async def _on_frame(self, link: Link, kind: int, number: int, payload: bytes) -> None:
-        if link.pipe.relayed or kind not in (frames.RELAY, frames.RELAYED, frames.DIAL_BACK):
+        allowed = (frames.RELAY,) if link.guest_of else (frames.RELAY, frames.RELAYED, frames.DIAL_BACK)
+        if link.pipe.relayed or kind not in allowed:
             self._traffic.refusals["unsupported"] += 1
         elif kind == frames.RELAY:
             await self._circuits.forward(link, number, payload)

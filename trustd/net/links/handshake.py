@@ -2,6 +2,7 @@
 
 TLS has proved the listener's key. The dialler proves its own by signing the listener's fresh nonce
 together with the listener's certificate, so the signature is worthless on any other pipe.
+In a closed network the dialler shows its credentials first, and an outsider never sees the listener's.
 """
 
 import secrets
@@ -15,7 +16,8 @@ from msgspec import Meta, Struct
 
 from trustd.crypto.identity import Identity, NodeId, node_id
 from trustd.net.addresses import MAX_PORT, plain
-from trustd.net.interface import UnreachableError
+from trustd.net.guard import Guard
+from trustd.net.interface import MAX_CREDENTIALS_BYTES, UnreachableError
 from trustd.net.links.certificate import certificate_of, key_in
 from trustd.net.links.pipe import Pipe
 from trustd.protocol.errors import MalformedError
@@ -24,10 +26,13 @@ from trustd.protocol.notary import Notary, encode_body
 from trustd.protocol.records import Body, Signed
 
 HANDSHAKE_SECONDS = 10.0
-MAX_HANDSHAKE_BYTES = 1024
+MAX_HANDSHAKE_BYTES = 1024 + MAX_CREDENTIALS_BYTES
 NONCE_BYTES = 16
 
+NO_MEMBER = "it is a closed network, and this node is no member"
+
 Step = TypeVar("Step")
+Credentials = Annotated[bytes, Meta(max_length=MAX_CREDENTIALS_BYTES)]
 
 
 class Challenge(Struct, frozen=True, array_like=True):
@@ -48,12 +53,16 @@ class Hello(Body, frozen=True):
     """Where the dialler can be dialled, or 0."""
     seen: bytes
     """The listener's IP address, as dialled."""
+    credentials: Credentials = b""
 
 
 class Verdict(Struct, frozen=True, array_like=True):
     accepted: bool
     seen: bytes
     """The dialler's IP address, as the listener sees it."""
+    credentials: Credentials = b""
+    outsider: bool = False
+    """Whether the dialler is refused for being no member."""
 
 
 class Greeting(Struct, frozen=True):
@@ -65,10 +74,16 @@ class Greeting(Struct, frozen=True):
     """The peer's listening port, or 0."""
     seen: str
     """Our host, as the peer says that it sees it."""
+    guest_of: NodeId | None = None
+    """Who has invited the peer, if it is no member."""
 
 
 class OwnAddressError(UnreachableError):
     """We have dialled ourselves."""
+
+
+class OutsiderError(UnreachableError):
+    """The dialler is neither a member nor a guest."""
 
 
 def decode_step(kind: type[Step], data: bytes) -> Step:
@@ -83,8 +98,8 @@ def decode_step(kind: type[Step], data: bytes) -> Step:
 class Handshake:
     """Both methods raise UnreachableError or MalformedError. The caller bounds the wait."""
 
-    def __init__(self, identity: Identity, notary: Notary) -> None:
-        self._notary = notary
+    def __init__(self, identity: Identity, notary: Notary, guard: Guard | None = None) -> None:
+        self._notary, self._guard = notary, guard or Guard()
         self._network = sha256(notary.network.encode()).digest()
         self._certificate = sha256(certificate_of(identity)).digest()
 
@@ -100,12 +115,14 @@ class Handshake:
             raise OwnAddressError("it is this node itself")
         if expected not in (None, peer):
             raise UnreachableError(f"another node listens there: {peer}, not {expected}")
-        seen = ip_address(pipe.host).packed
-        hello = Hello(PROTOCOL_VERSION, challenge.nonce, sha256(certificate).digest(), own_port, seen)
+        seen, digest = ip_address(pipe.host).packed, sha256(certificate).digest()
+        hello = Hello(PROTOCOL_VERSION, challenge.nonce, digest, own_port, seen, self._guard.credentials())
         await pipe.send(encode_body(self._notary.sign(hello)))
         verdict = await _receive(pipe, Verdict)
         if not verdict.accepted:
-            raise UnreachableError("it has no room for another link")
+            raise UnreachableError(NO_MEMBER if verdict.outsider else "it has no room for another link")
+        if not self._guard.admits(peer, verdict.credentials):
+            raise UnreachableError("it is no member of this closed network")
         return Greeting(peer, True, port, _host(verdict.seen))
 
     async def accept(self, pipe: Pipe, has_room: Callable[[NodeId, Pipe], bool]) -> Greeting:
@@ -116,12 +133,17 @@ class Handshake:
         meant_for_us = (PROTOCOL_VERSION, nonce, self._certificate)
         if (hello.version, hello.nonce, hello.certificate) != meant_for_us or peer == self._notary.id:
             raise MalformedError("its hello was made for another link")
-        greeting = Greeting(peer, False, hello.port, _host(hello.seen))
-        accepted = has_room(peer, pipe)
-        await pipe.send(encode_body(Verdict(accepted, ip_address(pipe.host).packed)))
+        own_host, seen = _host(hello.seen), ip_address(pipe.host).packed
+        member = self._guard.admits(peer, hello.credentials)
+        guest_of = None if member else self._guard.host_of(peer)
+        if not member and guest_of is None:
+            await pipe.send(encode_body(Verdict(False, seen, outsider=True)))
+            raise OutsiderError(peer)
+        accepted = not member or has_room(peer, pipe)
+        await pipe.send(encode_body(Verdict(accepted, seen, self._guard.credentials() if accepted else b"")))
         if not accepted:
             raise UnreachableError("we have no room for another link")
-        return greeting
+        return Greeting(peer, False, hello.port, own_host, guest_of)
 
 
 async def _receive(pipe: Pipe, kind: type[Step]) -> Step:

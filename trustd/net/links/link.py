@@ -25,6 +25,8 @@ JUNK_STRIKES = 32
 """For a malformed frame or message. A refused one costs a strike for each unit of work."""
 UNITS_PER_TURN = 8
 """How much one link reads before the others get their turn."""
+MAX_GUEST_UNITS = 256
+"""All that a guest may send on one link."""
 
 
 class LinkClosedError(UnreachableError):
@@ -51,6 +53,7 @@ def origin_of(peer: NodeId, pipe: Pipe) -> str:
 class Link:
     def __init__(self, pipe: Pipe, greeting: Greeting, surroundings: Surroundings) -> None:
         self.pipe, self.peer, self.dialled = pipe, greeting.peer, greeting.dialled
+        self.guest_of = greeting.guest_of
         self.address = (pipe.host, greeting.port) if greeting.port and not pipe.relayed else None
         self.origin = origin_of(self.peer, pipe)
         self._loop = asyncio.get_running_loop()
@@ -66,7 +69,7 @@ class Link:
         self._rated = not is_local(pipe.host)
         self._strikes = Rate(STRIKES_FORGIVEN_PER_SECOND, MAX_STRIKES)
         self._open_requests = OpenRequests()
-        self._serving = self._readers = 0
+        self._serving = self._readers = self._units_read = 0
 
     @property
     def busy(self) -> bool:
@@ -113,6 +116,9 @@ class Link:
             while reader == self._readers and (data := await self.pipe.receive()) is not None:
                 self.silence, self.unanswered, self.expecting = 0, 0, False
                 self._around.traffic.received(len(data))
+                self._units_read += units(data)
+                if self.guest_of and self._units_read > MAX_GUEST_UNITS:
+                    break
                 try:
                     await self._take(*frames.decode_frame(data))
                 except MalformedError:

@@ -14,6 +14,8 @@ MAX_LINKS_PER_ADDRESS = 16
 MAX_LINKS_PER_BLOCK = 32
 CROSSING_SECONDS = 3.0
 """Two links to one peer that open this close together were dialled by both ends at once."""
+MAX_GUEST_LINKS = 16
+GUEST_SECONDS = 30.0
 
 
 class Pool:
@@ -23,12 +25,18 @@ class Pool:
         self._own_id, self._options, self._traffic = own_id, options, traffic
         self._retired: dict[NodeId, Link] = {}
         """Second links, which finish their requests and then close."""
+        self._guests: list[Link] = []
+        """Oldest first. They are kept apart, so that nothing takes a guest for a neighbour."""
 
     def direct(self) -> list[Link]:
         return [link for link in self.links.values() if not link.pipe.relayed]
 
     def everything(self) -> list[Link]:
-        return [*self.links.values(), *self._retired.values()]
+        return [*self.links.values(), *self._retired.values(), *self._guests]
+
+    def guest_link(self, guest: NodeId, host: NodeId) -> Link | None:
+        theirs = (link for link in reversed(self._guests) if (link.peer, link.guest_of) == (guest, host))
+        return next(theirs, None)
 
     def has_room(self, peer: NodeId, pipe: Pipe) -> bool:
         """For a link that a peer has dialled."""
@@ -41,7 +49,12 @@ class Pool:
 
     def add(self, link: Link) -> None:
         other = self.links.get(link.peer)
-        if other is None:
+        if link.guest_of:
+            self._guests.append(link)
+            if len(self._guests) > MAX_GUEST_LINKS:
+                crowds = Counter(guest.peer for guest in self._guests)
+                max(self._guests, key=lambda guest: crowds[guest.peer]).close()
+        elif other is None:
             while len(self.links) >= self._options.link_capacity and not link.closed:
                 (self._least_needed(for_us=link.dialled) or self._least_needed(True) or link).close()
             if not link.closed:
@@ -55,14 +68,18 @@ class Pool:
         link.start_reading()
 
     def remove(self, link: Link) -> None:
-        if self._retired.get(link.peer) is link:
+        if link.guest_of:
+            self._guests.remove(link)
+        elif self._retired.get(link.peer) is link:
             del self._retired[link.peer]
         elif self.links.get(link.peer) is link:
             del self.links[link.peer]
             if second := self._retired.pop(link.peer, None):
                 self._fall_back_on(second)
 
-    def close_retired(self, now: float) -> None:
+    def close_expired(self, now: float) -> None:
+        for link in [link for link in self._guests if now - link.opened > GUEST_SECONDS]:
+            link.close()
         for link in list(self._retired.values()):
             if not link.busy and now - self.links[link.peer].opened > CROSSING_SECONDS:
                 link.close()

@@ -67,6 +67,10 @@ class AddressRecords(IStorage):  # type: ignore[misc]
         """What kademlia would republish: nothing, since only its author may renew a record."""
         return iter(())
 
+    def keep_only(self, wanted: Callable[[NodeId], bool]) -> None:
+        for author in [author for author in self._entries if not wanted(author)]:
+            self._drop(author)
+
     def _drop(self, author: NodeId) -> None:
         origin = self._entries.pop(author).origin
         self._origins[origin] -= 1

@@ -8,6 +8,7 @@ from msgspec import Struct, field
 
 from trustd.crypto.identity import node_id
 from trustd.net.addresses import is_local, machine
+from trustd.net.guard import Guard
 from trustd.net.overlay import datagrams
 from trustd.net.overlay.datagrams import Contact, Datagram, Question, Reply
 from trustd.net.rates import Rates
@@ -41,13 +42,14 @@ class OpenQuestions:
     def __init__(
         self,
         notary: Notary,
+        guard: Guard,
         sockets: Sockets,
         traffic: Traffic,
         is_proved: Callable[[Contact], bool],
         on_end: Callable[[Call, Reply | None], None],
     ) -> None:
         self._notary, self._sockets, self._traffic = notary, sockets, traffic
-        self._is_proved, self._on_end = is_proved, on_end
+        self._guard, self._is_proved, self._on_end = guard, is_proved, on_end
         self._loop = asyncio.get_running_loop()
         self._network = datagrams.network_tag(notary.network)
         self._open: dict[bytes, Call] = {}
@@ -90,7 +92,7 @@ class OpenQuestions:
     def settle(self, datagram: Datagram) -> None:
         """Take a reply. Raises MalformedError unless the node that was asked signed it for this question."""
         call = self._open.get(datagram.nonce)
-        if call is None:
+        if call is None or not self._guard.admits(call.contact.id):
             return
         if node_id(datagram.signed.key) != call.contact.id:
             raise ForgedError("a reply from another node than the one asked")
@@ -113,6 +115,9 @@ class OpenQuestions:
     def _send(self, call: Call) -> None:
         attempt, now = len(call.sent), self._loop.time()
         call.sent.append(now)
+        if not self._guard.admits(call.contact.id):
+            self._end(call, None)
+            return
         if self._is_proved(call.contact) or self._unanswered.allows(_destination(call.contact), now):
             data = datagrams.encode_datagram(call.datagram._replace(attempt=attempt), call.padded_to)
             if not self._sockets.send(data, call.contact.endpoint):

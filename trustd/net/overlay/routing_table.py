@@ -71,6 +71,11 @@ class Table(RoutingTable):  # type: ignore[misc]
         if self._proved.get(contact.id) == contact:
             del self._proved[contact.id]
 
+    def keep_only(self, wanted: Callable[[NodeId], bool]) -> None:
+        for contact in [*self.heard, *self._proved.values()]:
+            if not wanted(contact.id):
+                self.forget(contact)
+
     def nearest(self, key: int, count: int, wanted: Callable[[Contact], bool] | None = None) -> list[Contact]:
         """Exactly the nearest. kademlia's `find_neighbors` stops at the first that it comes across."""
         ranked = [(position ^ key, contact) for contact, position in self._positions.items()]

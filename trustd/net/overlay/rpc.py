@@ -4,6 +4,7 @@
 - A question alone changes nothing in the table, so replaying it gains nothing: we ping the asker first.
 - All that we send because of a question, that ping included, is no longer than the question.
 - A record is stored only by its author, from an address that has shown a token of ours.
+- In a closed network, an outsider gets no reply at all.
 """
 
 import asyncio
@@ -17,6 +18,7 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.net.addresses import Endpoint, block, format_address, is_local, may_name
+from trustd.net.guard import Guard
 from trustd.net.overlay import datagrams
 from trustd.net.overlay.address_records import AddressRecords, Entry
 from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Question, Reply
@@ -51,6 +53,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
     def attach(
         self,
         notary: Notary,
+        guard: Guard,
         sockets: Sockets,
         traffic: Traffic,
         reachability: Reachability,
@@ -61,7 +64,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
         `on_contact` is told of each new contact, and whether it is a silent one come back.
         """
         self._notary, self._sockets, self._traffic = notary, sockets, traffic
-        self._reachability, self._on_contact = reachability, on_contact
+        self._guard, self._reachability, self._on_contact = guard, reachability, on_contact
         self._clock = asyncio.get_running_loop().time
         self._network = datagrams.network_tag(notary.network)
         self._secret = secrets.token_bytes()
@@ -71,7 +74,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
         self._last_drained = 0.0
         self.router = Table(self, self.source_node, self._clock)
         self.silent = SilentContacts()
-        self.calls = OpenQuestions(notary, sockets, traffic, self.router.is_proved, self._call_ended)
+        self.calls = OpenQuestions(notary, guard, sockets, traffic, self.router.is_proved, self._call_ended)
 
     def __getattr__(self, name: str) -> Any:
         """rpcudp would make an unsigned remote call of any unknown attribute."""
@@ -135,6 +138,8 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
             )
 
     def _admit(self, contact: Contact) -> None:
+        if not self._guard.admits(contact.id):
+            return
         is_new = contact not in self.router.heard
         self.router.add_contact(contact)
         if is_new:
@@ -142,6 +147,9 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
 
     def _answer(self, datagram: Datagram, size: int, source: Endpoint) -> None:
         host, asker = source[0], node_id(datagram.signed.key)
+        if not self._guard.admits(asker):
+            self._traffic.refusals["outsider"] += 1
+            return
         if not self._within_rate(asker, source):
             self._traffic.refusals["busy"] += 1
             return

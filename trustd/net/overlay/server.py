@@ -9,6 +9,7 @@ from msgspec import Struct, field
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.net.addresses import may_name
+from trustd.net.guard import Guard
 from trustd.net.overlay import datagrams
 from trustd.net.overlay.address_records import AddressRecords
 from trustd.net.overlay.datagrams import AddressRecord, Contact, Reply
@@ -49,6 +50,7 @@ class Overlay(Server):  # type: ignore[misc]
     def __init__(
         self,
         notary: Notary,
+        guard: Guard,
         sockets: Sockets,
         traffic: Traffic,
         reachability: Reachability,
@@ -59,9 +61,9 @@ class Overlay(Server):  # type: ignore[misc]
             BUCKET_SIZE, PARALLEL_ASKS, bytes.fromhex(notary.id), AddressRecords(self._loop.time)
         )
         self._notary, self._sockets, self._reachability = notary, sockets, reachability
-        self._sequence = 0
+        self._guard, self._sequence = guard, 0
         self.protocol = self._create_protocol()
-        self.protocol.attach(notary, sockets, traffic, reachability, on_contact)
+        self.protocol.attach(notary, guard, sockets, traffic, reachability, on_contact)
         self.table: Table = self.protocol.router
         self.silent: SilentContacts = self.protocol.silent
 
@@ -74,6 +76,10 @@ class Overlay(Server):  # type: ignore[misc]
     def stop(self) -> None:
         self.protocol.calls.close()
         super().stop()
+
+    def drop_outsiders(self) -> None:
+        for kept in (self.table, self.silent, self.storage):
+            kept.keep_only(self._guard.admits)
 
     def ping(self, contact: Contact, sendings: int = SENDINGS) -> asyncio.Future[Reply | None]:
         """However it ends, the table takes note."""
@@ -149,6 +155,7 @@ class Overlay(Server):  # type: ignore[misc]
         findings.tokens[speaker] = reply.token
         findings.addresses += [contact for contact in named if contact.id == key]
         now = self._loop.time()
+        named = [contact for contact in named if self._guard.admits(contact.id)]
         return [c for c in named if self._sockets.can_reach(c.host) and not self.silent.is_fresh(c, now)]
 
     def _note_record(
@@ -161,4 +168,6 @@ class Overlay(Server):  # type: ignore[misc]
             named = list(filter(is_usable, datagrams.contacts_in(record)))
             findings.sequence = record.sequence
             findings.addresses[:0] = [contact for contact in named if contact.id == key]
-            findings.relays = [contact for contact in named if contact.id != key]
+            findings.relays = [
+                contact for contact in named if contact.id != key and self._guard.admits(contact.id)
+            ]

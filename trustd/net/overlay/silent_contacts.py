@@ -1,5 +1,6 @@
 """Contacts that stopped answering. Asking them again is what heals a partition and ends an outage."""
 
+from collections.abc import Callable
 from itertools import islice
 
 from msgspec import Struct
@@ -34,6 +35,10 @@ class SilentContacts:
 
     def discard(self, peer: NodeId) -> bool:
         return self._silences.pop(peer, None) is not None
+
+    def keep_only(self, wanted: Callable[[NodeId], bool]) -> None:
+        for peer in [peer for peer in self._silences if not wanted(peer)]:
+            del self._silences[peer]
 
     def is_fresh(self, contact: Contact, now: float) -> bool:
         silence = self._silences.get(contact.id)
