@@ -4,6 +4,8 @@ import asyncio
 import io
 import json
 import os
+import subprocess
+import sys
 import tarfile
 
 import pytest
@@ -70,6 +72,41 @@ async def test_a_node_that_is_writing_comes_back_whole(home, tmp_path):
     assert len(await store.observations(0, 10**9)) == store.revision >= 2
     await store.close()
     assert not list(tmp_path.rglob("*.draft"))
+
+
+CRASH = """
+import asyncio, os, pathlib, sys
+from tests.store.samples import observe
+from trustd.store.sqlite import SqliteStore
+
+async def main():
+    await observe(await SqliteStore.open(pathlib.Path(sys.argv[1])), "user:b")
+    os._exit(0)
+
+asyncio.run(main())
+"""
+
+
+@pytest.mark.integration
+@pytest.mark.parametrize("left", [[], ["-wal"], ["-shm", "-wal"]], ids=["nothing", "log", "log and index"])
+async def test_a_home_on_a_read_only_file_system_is_saved_whole(home, tmp_path, left):
+    if subprocess.run(["unshare", "--mount", "true"]).returncode:
+        pytest.skip("cannot make a mount namespace")
+    if left:
+        subprocess.run([sys.executable, "-c", CRASH, home.database_file], check=True)
+    if "-shm" not in left:
+        (home.path / "trustd.db-shm").unlink(missing_ok=True)
+    assert sorted(path.name.removeprefix("trustd.db") for path in home.path.glob("trustd.db-*")) == left
+    archive, new = tmp_path / "saved.tar.gz", Home(tmp_path / "new")
+    script = 'mount --bind -o ro "$1" "$1" && test ! -w "$1" && "$2" -m trustd backup "$3" --home "$1"'
+    subprocess.run(
+        ["unshare", "--mount", "sh", "-c", script, "-", home.path, sys.executable, archive], check=True
+    )
+    assert trustd("restore", archive, "--home", new.path).exit_code == 0
+    store = await SqliteStore.open(new.database_file)
+    assert len(await store.observations(0, 10**9)) == (2 if left else 1)
+    await store.close()
+    assert new.identity().id == home.identity().id
 
 
 def test_a_file_is_overwritten_only_by_force(home, archive):

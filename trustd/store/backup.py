@@ -7,6 +7,7 @@ names are only ever compared, never used as paths.
 import gzip
 import os
 import shutil
+import sqlite3
 import tarfile
 import zlib
 from collections.abc import Iterator
@@ -92,13 +93,36 @@ def _check_vacant(home: Home) -> None:
 
 def _snapshot(source: Path, duplicate: Path) -> None:
     duplicate.touch(PRIVATE_FILE)
-    with (
-        schema.explaining(source, writing_to=duplicate.parent.parent),
-        closing(schema.connect(source, "mode=ro")) as live,
-        closing(schema.connect(duplicate, "mode=rw")) as copy,
-    ):
-        copy.execute("PRAGMA synchronous = OFF")
-        live.backup(copy)
+    with schema.explaining(source, writing_to=duplicate.parent.parent):
+        try:
+            with (
+                closing(schema.connect(source, "mode=ro")) as live,
+                closing(schema.connect(duplicate, "mode=rw")) as copy,
+            ):
+                copy.execute("PRAGMA synchronous = OFF")
+                live.backup(copy)
+        except sqlite3.OperationalError:
+            # Even to read, SQLite must make an index beside the log, unless a daemon has left one.
+            if os.access(source.resolve().parent, os.W_OK):
+                raise
+            _copy_at_rest(source.resolve(), duplicate)
+
+
+def _copy_at_rest(source: Path, duplicate: Path) -> None:
+    """Copy the file and any log that a crash has left, and play the log into the copy."""
+    before = _marks(source)
+    shutil.copyfile(source, duplicate)
+    if schema.has_log(source):
+        shutil.copyfile(f"{source}-wal", f"{duplicate}-wal")
+    if _marks(source) != before:  # It may be read-only to us alone.
+        raise StoreError(f"{source} changed while it was being copied: try again")
+    with closing(schema.connect(duplicate, "mode=rw")) as copy:
+        copy.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def _marks(database: Path) -> list[tuple[int, int]]:
+    statuses = [path.stat() for path in (database, Path(f"{database}-wal")) if path.exists()]
+    return [(status.st_size, status.st_mtime_ns) for status in statuses]
 
 
 def _verify(copy: Home, shown_as: str) -> NodeId:
