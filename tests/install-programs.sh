@@ -20,10 +20,14 @@ need fish fish
 need cc gcc
 echo '#include <gmp.h>' | cc -E - >/dev/null 2>&1 || missing+=(libgmp-dev)
 
-[ ${#missing[@]} -gt 0 ] || exit 0
+need unshare util-linux
+need mount mount
+# Only unpacked, because its package's scripts would set it up as this host's gateway. nftables brings its libraries.
+unpacked=$(cd "$(dirname "$0")/.." && pwd)/.programs
+[ ${#missing[@]} -gt 0 ] || [ ! -x "$unpacked/usr/sbin/miniupnpd" ] || exit 0
 
 fail() {
-    echo "The integration tests need: ${missing[*]}. $1" >&2
+    echo "The integration tests need: ${missing[*]} miniupnpd. $1" >&2
     exit 1
 }
 command -v apt-get >/dev/null || fail "This script knows only Debian's apt-get: install them yourself."
@@ -46,6 +50,9 @@ printf '#!/bin/sh\nexit 101\n' | "${as_root[@]}" tee "$policy" >/dev/null
 
 "${as_root[@]}" apt-get update -qq
 "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+
+mkdir -p "$unpacked"
+(cd "$unpacked" && apt-get download -qq miniupnpd-nftables && dpkg -x miniupnpd-nftables_*.deb . && rm ./*.deb)
 
 # Nor may they start at the next boot.
 if command -v systemctl >/dev/null; then

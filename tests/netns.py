@@ -111,6 +111,43 @@ def loopback_only():
     return Namespace()
 
 
+class Lan(ExitStack):
+    """Hosts on a private network. Without an `Internet`, its router leads nowhere."""
+
+    def __init__(self, router=None):
+        super().__init__()
+        self.router = router or self.enter_context(Namespace())
+        self.router.ip(
+            "link add lan type bridge mcast_snooping 0",
+            "link set lan addrgenmode none",
+            "address add 192.168.1.1/24 dev lan",
+            "link set lan up",
+        )
+        self._addresses = (f"192.168.1.{host}" for host in range(2, 255))
+
+    def host(self):
+        host, port = self.enter_context(Namespace()), f"port{next(_numbers)}"
+        host.router, host.address = self.router, next(self._addresses)
+        self.router.ip(
+            f"link add {port} type veth peer name eth0 netns {host.name}",
+            f"link set {port} addrgenmode none",
+            f"link set {port} master lan up",
+        )
+        host.ip(
+            "link set eth0 addrgenmode none",
+            f"address add {host.address}/24 dev eth0",
+            "link set eth0 up",
+            "route add default via 192.168.1.1",
+        )
+        return host
+
+    def forward(self, outer_port, host, port):
+        match = f'iifname "eth0" meta l4proto {{ tcp, udp }} th dport {outer_port}'
+        self.router.nft(
+            "forwarded", f"type nat hook prerouting priority -100;\n{match} dnat to {host.address}:{port}"
+        )
+
+
 class Internet(ExitStack):
     """Hosts on one switch, at addresses reserved for documentation, which trustd takes for public ones."""
 
@@ -120,38 +157,29 @@ class Internet(ExitStack):
         self._switch.ip("link add switch type bridge", "link set switch up")
         self._addresses = (f"{block}.{host}" for host in range(1, 255) for block in DOCUMENTATION_BLOCKS)
 
-    def host(self):
+    def host(self, address=None):
         host, port = self.enter_context(Namespace()), f"port{next(_numbers)}"
         self._switch.ip(
             f"link add {port} type veth peer name eth0 netns {host.name}", f"link set {port} master switch up"
         )
         host.ip("link set eth0 addrgenmode none", "link set eth0 up")
-        self.move(host)
+        self.move(host, address)
         return host
+
+    def lan(self, address=None):
+        """A LAN whose `router` masquerades it, lets in only replies, and has no hairpin NAT."""
+        lan = self.enter_context(Lan(self.host(address)))
+        lan.router.run("sh", "-c", "echo 1 > /proc/sys/net/ipv4/ip_forward")
+        lan.router.nft("nat", 'type nat hook postrouting priority 100;\noifname "eth0" masquerade')
+        lan.router.drop('iifname "eth0" ct state new')
+        return lan
 
     def host_behind_nat(self):
-        """Its `router` masquerades it, and lets in only replies."""
-        router, host = self.host(), self.enter_context(Namespace())
-        host.router, host.address = router, "192.168.1.2"
-        router.ip(
-            f"link add lan type veth peer name eth0 netns {host.name}",
-            "address add 192.168.1.1/24 dev lan",
-            "link set lan up",
-        )
-        host.ip(
-            "link set eth0 addrgenmode none",
-            "address add 192.168.1.2/24 dev eth0",
-            "link set eth0 up",
-            "route add default via 192.168.1.1",
-        )
-        router.run("sh", "-c", "echo 1 > /proc/sys/net/ipv4/ip_forward")
-        router.nft("nat", 'type nat hook postrouting priority 100;\noifname "eth0" masquerade')
-        router.drop("ct state new")
-        return host
+        return self.lan().host()
 
-    def move(self, host):
+    def move(self, host, address=None):
         """Give a host, or a router, a new address in place of its old one."""
-        host.address = next(self._addresses)
+        host.address = address or next(self._addresses)
         host.ip(
             "address flush dev eth0",
             f"address add {host.address}/32 dev eth0",

@@ -7,7 +7,7 @@ from hashlib import sha256
 from random import Random
 
 from trustd.crypto.identity import Identity
-from trustd.net.interface import UnreachableError
+from trustd.net.interface import MAX_CREDENTIALS_BYTES, UnreachableError
 from trustd.net.peering import Peering, PeeringOptions
 from trustd.protocol.messages import Done, Refusal
 from trustd.protocol.notary import Notary
@@ -42,6 +42,25 @@ class Node(Peering):
 
     def knows(self, peer):
         return any(known.id == peer and known.address for known in self.peers())
+
+
+class Roster:
+    """A gate whose credentials are the largest allowed, and easy to forge."""
+
+    def __init__(self, own, members=()):
+        self.own, self.members, self.expelled, self.guests, self.shown = own, set(members), set(), {}, 0
+
+    def credentials(self):
+        self.shown += 1
+        return self.own.encode().ljust(MAX_CREDENTIALS_BYTES)
+
+    def admits(self, peer, credentials=b""):
+        if credentials.strip() == peer.encode():
+            self.members.add(peer)
+        return peer in self.members - self.expelled
+
+    def host_of(self, guest):
+        return self.guests.get(guest)
 
 
 class Nodes:

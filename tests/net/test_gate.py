@@ -4,10 +4,10 @@ import asyncio
 
 import pytest
 
-from tests.net.nodes import Node, free_address, identity_of, until
+from tests.net.nodes import Node, Roster, free_address, identity_of, until
 from tests.net.strangers import UdpStranger, ends, exchange, pipes_to
 from trustd.net.addresses import parse_address
-from trustd.net.interface import MAX_CREDENTIALS_BYTES, UnreachableError
+from trustd.net.interface import UnreachableError
 from trustd.net.links import frames, pool
 from trustd.net.links.circuits import OPEN, encode_relayed
 from trustd.net.links.link import MAX_GUEST_UNITS
@@ -15,25 +15,6 @@ from trustd.net.overlay.datagrams import Contact
 from trustd.protocol.messages import Done, encode
 
 GUEST = identity_of("guest").id
-
-
-class Roster:
-    """A gate whose credentials are the largest allowed, and easy to forge."""
-
-    def __init__(self, own, members=()):
-        self.own, self.members, self.expelled, self.guests, self.shown = own, set(members), set(), {}, 0
-
-    def credentials(self):
-        self.shown += 1
-        return self.own.encode().ljust(MAX_CREDENTIALS_BYTES)
-
-    def admits(self, peer, credentials=b""):
-        if credentials.strip() == peer.encode():
-            self.members.add(peer)
-        return peer in self.members - self.expelled
-
-    def host_of(self, guest):
-        return self.guests.get(guest)
 
 
 async def member(nodes, name, *through, known=(), **options):

@@ -10,7 +10,7 @@ from trustd.net.links import frames
 from trustd.net.links.certificate import certificate_of, key_in
 from trustd.net.links.circuits import decode_relayed
 from trustd.net.overlay import datagrams
-from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Question, Reply
+from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Lan, Question, Reply
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.messages import Done
 from trustd.protocol.notary import Notary
@@ -69,7 +69,9 @@ def test_decoders_raise_only_their_own_error(data):
 def test_the_largest_honest_datagrams_fit_their_padding():
     nonce, token = bytes(datagrams.NONCE_BYTES), bytes(datagrams.TOKEN_BYTES)
     contact = datagrams.encode_contact(Contact(NOTARY.id, "2001:db8::1", 65535))
-    record = NOTARY.sign(AddressRecord(MAX_SEQUENCE, 3600, contact, (contact,) * datagrams.MAX_RELAYS))
+    lan = Lan(bytes(4), (contact[20:],) * datagrams.MAX_LAN_ADDRESSES)
+    record = NOTARY.sign(AddressRecord(MAX_SEQUENCE, 3600, contact, (contact,) * datagrams.MAX_RELAYS, lan))
+    assert size(Reply(nonce, True, token, (), record)) <= datagrams.FIND_BYTES
     assert len(record.body) <= datagrams.MAX_ADDRESS_RECORD_BYTES
     assert size(Reply(nonce, True, token)) <= datagrams.PING_BYTES
     assert size(Question(nonce, bytes(20), 65535)) <= datagrams.PING_BYTES
@@ -80,6 +82,17 @@ def test_the_largest_honest_datagrams_fit_their_padding():
 def test_a_mapped_address_cannot_smuggle_in_a_private_one():
     packed = bytes(20) + bytes(10) + b"\xff\xff\x7f\0\0\1" + b"\0\1"
     assert datagrams.decode_contact(packed).host == "127.0.0.1"
+
+
+def test_a_lan_address_counts_only_if_it_is_private_and_behind_our_router():
+    def named(host, own):
+        lan = Lan(bytes([192, 0, 2, 1]), (datagrams.encode_endpoint((host, 1)),))
+        return [contact.host for contact in datagrams.lan_contacts(NOTARY.id, lan, [own])]
+
+    assert named("10.0.0.1", "192.0.2.1") == ["10.0.0.1"]
+    assert not named("10.0.0.1", "192.0.2.2")
+    assert not any(named(host, "192.0.2.1") for host in ("127.0.0.1", "::ffff:127.0.0.1", "169.254.0.1"))
+    assert not datagrams.lan_contacts(NOTARY.id, Lan(bytes([192, 0, 2, 1]), (b"junk",)), ["192.0.2.1"])
 
 
 def test_the_certificate_is_standard_x509_around_the_node_key():

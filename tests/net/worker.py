@@ -10,13 +10,16 @@ from pathlib import Path
 import msgspec
 import uvloop
 
-from tests.net.nodes import Node, identity_of
+from tests.net.nodes import Node, Roster, identity_of
 
 PORT = 4000
 
 
 class Worker:
-    """The test's end. `host` is a namespace."""
+    """The test's end. `host` is a namespace.
+
+    Beside the node's options, it takes `friends` to favour, and the `members` that a gate knows.
+    """
 
     def __init__(self, host, name, *through, **options):
         self.host, self.id = host, identity_of(name).id
@@ -43,6 +46,10 @@ class Worker:
         self.send(*command)
         return self.result()
 
+    def stop(self):
+        self.process.stdin.close()
+        assert self.process.wait(30) == 0
+
     def status(self):
         return self.call("status")
 
@@ -65,12 +72,19 @@ async def obey(node, name, *arguments):
         return await asyncio.gather(*(node.reaches(peer, timeout) for peer in peers))
     if name == "closest":
         return await node.closest(bytes.fromhex(arguments[0]), arguments[1])
-    return {"status": node.status, "neighbours": node.neighbours, "peers": node.peers}[name]()
+    if name == "reach":
+        return await node.reach(*arguments)
+    return getattr(node, name)(*arguments)
 
 
 async def main(name, options):
     results, sys.stdout = sys.stdout, sys.stderr
-    node, commands = Node(name, **json.loads(options)), asyncio.StreamReader()
+    options = json.loads(options)
+    friends, members = options.pop("friends", ()), options.pop("members", None)
+    node, commands = Node(name, **options), asyncio.StreamReader()
+    node.favour({identity_of(friend).id for friend in friends}.__contains__)
+    if members is not None:
+        node.guard(Roster(node.id, [identity_of(member).id for member in members]))
     await node.start()
     await asyncio.get_running_loop().connect_read_pipe(
         lambda: asyncio.StreamReaderProtocol(commands), sys.stdin

@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from trustd.crypto.identity import NodeId
+from trustd.net.guard import Guard
 from trustd.net.interface import UnreachableError
 from trustd.net.links.connector import Connector
 from trustd.net.links.link import Link
@@ -26,7 +27,8 @@ DOUBTFUL_WAIT_SECONDS = 1.0
 
 
 class Finder:
-    def __init__(self, pool: Pool, overlay: Overlay, connector: Connector) -> None:
+    def __init__(self, pool: Pool, overlay: Overlay, connector: Connector, guard: Guard) -> None:
+        self._guard = guard
         self._pool, self._overlay, self._connector = pool, overlay, connector
         self._loop = asyncio.get_running_loop()
         self._tasks = Tasks(MAX_ATTEMPTS)
@@ -100,7 +102,9 @@ class Finder:
         if known is not None and await succeeds(self.dial(known)):
             return
         findings = await self._overlay.locate(peer, known)
-        for contact in findings.addresses:
+        # Anyone can claim to be behind our router, so only a friend or a fellow member is followed there.
+        believed = self._guard.gate is not None or self._pool.favoured(peer)
+        for contact in (findings.lan if believed else []) + findings.addresses:
             if search.done() or await succeeds(self.dial(contact)):
                 return
         for relay in sorted(findings.relays, key=lambda relay: relay.id not in self._pool.links):

@@ -50,12 +50,22 @@ class Mesh:
         """And since when. It changes often while a network forms, and a link costs a TLS handshake."""
 
     def relays(self) -> list[Contact]:
-        """The neighbours that our address record names. They change only when they must."""
-        dialled = [link for link in self._pool.direct() if link.dialled]
-        widest = max((scope(link.pipe.host) for link in dialled), default=None)
-        usable = [link for link in dialled if scope(link.pipe.host) == widest]
-        self._relays = sorted(usable, key=lambda link: link not in self._relays)[:MAX_RELAYS]
-        return [Contact(link.peer, *link.address) for link in self._relays if link.address]
+        """The neighbours that our address record names. They change only when they must.
+
+        Any that others can dial will do, but members that we chose come before those who chose us.
+        """
+        table = self._overlay.table.contacts
+        dialable: dict[Link, Contact] = {}
+        for link in self._pool.direct():
+            if link.dialled and link.address:
+                dialable[link] = Contact(link.peer, *link.address)
+            elif link.peer in table:
+                dialable[link] = table[link.peer]
+        widest = max((scope(contact.host) for contact in dialable.values()), default=None)
+        usable = [link for link, contact in dialable.items() if scope(contact.host) == widest]
+        usable.sort(key=lambda link: (not (link.dialled and link.peer in table), link not in self._relays))
+        self._relays = usable[:MAX_RELAYS]
+        return [dialable[link] for link in self._relays]
 
     async def tend(self, now: float) -> None:
         links = self._pool.direct()

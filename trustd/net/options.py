@@ -18,6 +18,7 @@ class PeeringOptions(Struct, frozen=True):
     max_links: int = 64
     lan_discovery: bool = False
     port_mapping: bool = False
+    """By UPnP. It does nothing on an edge node, or beside `advertise`."""
 
     @property
     def link_capacity(self) -> int:

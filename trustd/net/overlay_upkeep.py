@@ -9,10 +9,11 @@ from trustd.crypto.identity import ID_BYTES, NodeId
 from trustd.net.addresses import format_address, is_numeric, parse_address, scope
 from trustd.net.links.pool import Pool
 from trustd.net.mesh import Mesh
-from trustd.net.overlay.datagrams import Contact
+from trustd.net.overlay.datagrams import Contact, Lan
 from trustd.net.overlay.lookup import BUCKET_SIZE
 from trustd.net.overlay.server import REPLICAS, Overlay
 from trustd.net.reachability import Reachability
+from trustd.net.whereabouts import Whereabouts
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.subjects import parse_node_id
 
@@ -36,13 +37,14 @@ class OverlayUpkeep:
         pool: Pool,
         mesh: Mesh,
         reachability: Reachability,
+        whereabouts: Whereabouts,
         now: Callable[[], float],
         rng: Random,
     ) -> None:
         self._own_id, self._edge, self._overlay, self._pool = own_id, edge, overlay, pool
         self._mesh, self._reachability, self._now, self._rng = mesh, reachability, now, rng
-        self._due = asyncio.Event()
-        self._announced: tuple[Contact | None, list[Contact]] = (None, [])
+        self._whereabouts, self._due = whereabouts, asyncio.Event()
+        self._announced: tuple[Contact | None, list[Contact], Lan | None] = (None, [], None)
         self._pause = FIRST_PAUSE_SECONDS
         self._hurry_until = 0.0
         self._arrived: float | None = None
@@ -82,7 +84,7 @@ class OverlayUpkeep:
             self._due.set()
 
     def tend(self) -> None:
-        if self._whereabouts() != self._announced:
+        if self._to_announce() != self._announced:
             self._due.set()
 
     def tick(self, now: float) -> None:
@@ -102,7 +104,7 @@ class OverlayUpkeep:
         longest = MAX_EDGE_PAUSE_SECONDS if self._edge else MAX_PAUSE_SECONDS
         while True:
             self._due.clear()
-            self._announced = self._whereabouts()
+            self._announced = self._to_announce()
             stored = await self._overlay.announce(*self._announced, self._now(), self._rng)
             if stored and not self._edge and self._reachability.reachable is not None:
                 await self._explore()
@@ -129,9 +131,9 @@ class OverlayUpkeep:
             key = own ^ (1 << bit | self._rng.getrandbits(bit))
             await self._overlay.find(key.to_bytes(ID_BYTES), REPLICAS)
 
-    def _whereabouts(self) -> tuple[Contact | None, list[Contact]]:
+    def _to_announce(self) -> tuple[Contact | None, list[Contact], Lan | None]:
         relays, address = self._mesh.relays(), self._reachability.dialable_address()
         # Holders refuse a record that names a more private address than the one that it came from.
         if address is None or any(scope(relay.host) > scope(address[0]) for relay in relays):
-            return None, relays
-        return Contact(self._own_id, *address), relays
+            return None, relays, self._whereabouts.lan()
+        return Contact(self._own_id, *address), relays, self._whereabouts.lan()

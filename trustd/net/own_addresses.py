@@ -1,6 +1,7 @@
 """This host's addresses and routers. Asking the system for them blocks."""
 
-from collections.abc import Iterable, Iterator
+import asyncio
+from collections.abc import Iterator
 from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
@@ -8,8 +9,23 @@ from sys import byteorder
 
 import ifaddr
 
-from trustd.net.addresses import Scope, is_ipv6, machine, scope
-from trustd.net.sockets import Sockets
+REFRESH_SECONDS = 60.0
+
+
+class OwnHosts:
+    """What the system said last."""
+
+    def __init__(self) -> None:
+        self.interfaces: list[str] = []
+        self.routers: list[str] = []
+
+    async def refresh(self) -> None:
+        self.interfaces, self.routers = await asyncio.to_thread(lambda: (interface_addresses(), [*routers()]))
+
+    async def follow(self) -> None:
+        while True:
+            await asyncio.sleep(REFRESH_SECONDS)
+            await self.refresh()
 
 
 def interface_addresses() -> list[str]:
@@ -17,15 +33,6 @@ def interface_addresses() -> list[str]:
         found = (each.ip for adapter in ifaddr.get_adapters() for each in adapter.ips)
         return [each if isinstance(each, str) else each[0] for each in found]
     return []
-
-
-def listening_hosts(sockets: Sockets, interfaces: Iterable[str]) -> list[str]:
-    """Where the sockets can be dialled: IPv4 first, one host of each /64, and loopback for want of any."""
-    if sockets.source is not None:
-        return [sockets.source]
-    usable = {machine(host): host for host in interfaces if scope(host) >= Scope.PRIVATE}
-    hosts = filter(sockets.can_reach, usable.values())
-    return sorted(hosts, key=lambda host: (is_ipv6(host), -scope(host))) or ["127.0.0.1"]
 
 
 def routers() -> Iterator[str]:

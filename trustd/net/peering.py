@@ -4,15 +4,17 @@ import asyncio
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from contextlib import suppress
 from random import Random
+from typing import TYPE_CHECKING
 
 import structlog
 
 from trustd.crypto.identity import Identity, NodeId
-from trustd.net.addresses import Endpoint, Scope, format_address, is_numeric, parse_address, scope
+from trustd.net.addresses import format_address, is_numeric, parse_address
 from trustd.net.bootstrap import Bootstrap, resolve
 from trustd.net.finder import Finder
 from trustd.net.guard import Guard
 from trustd.net.interface import UNKNOWN_ORIGIN, Gate, Handler, Peer, UnreachableError
+from trustd.net.lan_discovery import LanDiscovery
 from trustd.net.links.connector import Connector
 from trustd.net.links.frames import decode_payload
 from trustd.net.links.keepalive import Keepalive
@@ -24,12 +26,13 @@ from trustd.net.options import PeeringOptions
 from trustd.net.overlay.datagrams import Contact
 from trustd.net.overlay.server import Overlay
 from trustd.net.overlay_upkeep import OverlayUpkeep
-from trustd.net.own_addresses import interface_addresses, listening_hosts, routers
+from trustd.net.own_addresses import OwnHosts
 from trustd.net.reach import reach
 from trustd.net.reachability import Reachability
 from trustd.net.sockets import ListenError, Sockets
 from trustd.net.tasks import Tasks
 from trustd.net.traffic import Traffic
+from trustd.net.whereabouts import Whereabouts
 from trustd.protocol.errors import InvalidInputError, MalformedError
 from trustd.protocol.limits import MAX_MESSAGE_BYTES
 from trustd.protocol.lru import Lru
@@ -37,15 +40,16 @@ from trustd.protocol.messages import Message, encode
 from trustd.protocol.net_status import BootstrapStatus, NetStatus
 from trustd.protocol.notary import Notary
 
+if TYPE_CHECKING:
+    from trustd.net.port_mapping import PortMapping
+
 __all__ = ["BootstrapStatus", "ListenError", "NetStatus", "Peering", "PeeringOptions"]
 
 TICK_SECONDS = 1.0
 SETTLE_SECONDS = 0.05
 """Changes that come this close together are tended to at once."""
 MAX_REMEMBERED_ORIGINS = 1024
-MAX_OWN_ADDRESSES = 4
-OWN_TASKS = 4
-OWN_HOSTS_SECONDS = 60.0
+OWN_TASKS = 6
 _OWN = "this host's own address"
 
 log = structlog.get_logger()
@@ -80,7 +84,8 @@ class Peering:
         self._tasks = Tasks(OWN_TASKS + len(options.bootstrap))
         self._changed = asyncio.Event()
         self._running = self._unsaved = False
-        self._own_hosts: dict[str, str] = {}
+        self._own_hosts = OwnHosts()
+        self._port_mapping: PortMapping | None = None
 
     async def start(self) -> None:
         """Bind, and begin to join in the background. Raises ListenError."""
@@ -88,8 +93,8 @@ class Peering:
             endpoint = (await resolve(*self._listen))[0]
         except UnreachableError as error:
             raise ListenError(f"cannot listen on {self._options.listen}: {error}") from None
-        self._own_hosts = await asyncio.to_thread(_own_hosts)
-        sockets = self._sockets = Sockets(*endpoint)
+        await self._own_hosts.refresh()
+        sockets = Sockets(*endpoint)
         self.address = format_address(sockets.host, sockets.port)
         self._assemble(sockets)
         await self._overlay.start()
@@ -98,17 +103,20 @@ class Peering:
         self._overlay_upkeep.rejoin(self._saved_peers, self._loop.time())
         self._tasks.spawn("overlay upkeep", self._overlay_upkeep.run())
         self._tasks.spawn("tend", self._keep_tending())
-        self._tasks.spawn("own addresses", self._follow_own_hosts())
+        self._tasks.spawn("own addresses", self._own_hosts.follow())
         self._tasks.spawn("tick", self._keep_ticking())
         for address in dict.fromkeys(self._options.bootstrap):
             self._bootstrap.statuses[address] = BootstrapStatus(address, "trying")
             self._tasks.spawn("bootstrap", self._bootstrap.keep_joined(address))
+        self._start_on_lan(sockets)
 
     async def close(self) -> None:
         if self._running:
             self._save()
             self._running = False
             await self._tasks.close()
+            if self._port_mapping is not None:
+                await self._port_mapping.remove()
             await self._finder.close()
             await self._connector.close()
             self._overlay.stop()
@@ -125,6 +133,7 @@ class Peering:
                 if not link.guest_of and not self._guard.admits(link.peer):
                     link.close()
             self._finder.forget_failures()
+            self._lan_discovery.forget_failures()
         self._save()
 
     def on_link(self, listener: Callable[[NodeId], None]) -> None:
@@ -132,15 +141,8 @@ class Peering:
 
     def whereabouts(self) -> tuple[list[str], list[tuple[NodeId, str]]]:
         """Where this node can be dialled, widest first, and its relays."""
-        outer, inner = self._reachability.hopeful_address(), self._listening()
-        if outer and not self._advertised and scope(outer[0]) is Scope.LOOPBACK:
-            outer = None
-        if outer and self._sockets.source is None and scope(inner[0][0]) is Scope.LOOPBACK:
-            inner = []
-        inner.sort(key=lambda endpoint: -scope(endpoint[0]))
-        endpoints = list(dict.fromkeys(filter(None, [outer, *inner])))[:MAX_OWN_ADDRESSES]
         relays = [(relay.id, format_address(*relay.endpoint)) for relay in self._mesh.relays()]
-        return [format_address(*endpoint) for endpoint in endpoints], relays
+        return [format_address(*endpoint) for endpoint in self._whereabouts.addresses()], relays
 
     async def reach(
         self, peer: NodeId, addresses: Sequence[str], relays: Sequence[tuple[NodeId, str]]
@@ -209,11 +211,13 @@ class Peering:
         return contact.host if contact else None
 
     def vital_hosts(self) -> Mapping[str, str]:
+        own = dict.fromkeys(self._own_hosts.routers, "this host's router")
+        own |= dict.fromkeys(self._own_hosts.interfaces, _OWN)
         if not self._running:
-            return self._own_hosts
+            return own
         joined = {host: "a bootstrap node" for hosts in self._bootstrap.hosts.values() for host in hosts}
         seen = [host for host in self._reachability.seen_hosts() if is_numeric(host)]
-        return joined | dict.fromkeys(seen, _OWN) | self._own_hosts
+        return joined | dict.fromkeys(seen, _OWN) | own
 
     def status(self) -> NetStatus:
         traffic, public = self._traffic, self._reachability.public_address()
@@ -229,6 +233,8 @@ class Peering:
             messages_out=traffic.messages_out,
             refusals=dict(traffic.refusals),
             bootstrap=tuple(self._bootstrap.statuses.values()),
+            lan_discovery=self._options.lan_discovery,
+            port_mapping=None if self._port_mapping is None else self._port_mapping.status,
         )
 
     def _assemble(self, sockets: Sockets) -> None:
@@ -251,18 +257,34 @@ class Peering:
             not edge,
             self._on_link,
         )
-        self._finder = Finder(pool, overlay, self._connector)
+        self._finder = Finder(pool, overlay, self._connector, self._guard)
+        self._whereabouts = Whereabouts(sockets, self._own_hosts, reachability)
+        self._lan_discovery = LanDiscovery(pool, overlay, self._connector, self._guard, options.wanted_links)
         self._bootstrap = Bootstrap(pool, overlay, self._connector, edge)
         self._mesh = Mesh(options, pool, overlay, self._finder, reachability, self._rng)
         self._overlay_upkeep = OverlayUpkeep(
-            identity.id, edge, overlay, pool, self._mesh, reachability, self._now, self._rng
+            identity.id,
+            edge,
+            overlay,
+            pool,
+            self._mesh,
+            reachability,
+            self._whereabouts,
+            self._now,
+            self._rng,
         )
         self._keepalive = Keepalive(pool, self._now, reachability.reset)
 
-    def _listening(self) -> list[Endpoint]:
-        interfaces = [host for host, what in self._own_hosts.items() if what == _OWN]
-        hosts = listening_hosts(self._sockets, interfaces)[:MAX_OWN_ADDRESSES]
-        return [(host, self._sockets.port) for host in hosts]
+    def _start_on_lan(self, sockets: Sockets) -> None:
+        """These two send to addresses that the operator did not name, so they wait to be asked for."""
+        options = self._options
+        if options.lan_discovery:
+            self._tasks.spawn("LAN discovery", self._lan_discovery.run(sockets.port, self._whereabouts.hosts))
+        if options.port_mapping and not options.edge and not options.advertise:
+            from trustd.net.port_mapping import PortMapping
+
+            self._port_mapping = PortMapping(sockets, self._reachability.mapped_to, self._identity.id)
+            self._tasks.spawn("port mapping", self._port_mapping.run())
 
     async def _exchange(self, peer: NodeId, payload: bytes, deadline: float) -> bytes:
         link = self._pool.links.get(peer) or await self._finder.link_to(peer, deadline - self._loop.time())
@@ -324,11 +346,6 @@ class Peering:
             if self._unsaved:
                 self._save()
 
-    async def _follow_own_hosts(self) -> None:
-        while True:
-            await asyncio.sleep(OWN_HOSTS_SECONDS)
-            self._own_hosts = await asyncio.to_thread(_own_hosts)
-
     def _save(self) -> None:
         self._unsaved = False
         try:
@@ -338,7 +355,3 @@ class Peering:
                 self._overlay_upkeep.save(self._saved_peers)
         except Exception as error:  # a full disk must not stop the network
             log.warning("peers not saved", error=str(error))
-
-
-def _own_hosts() -> dict[str, str]:
-    return dict.fromkeys(routers(), "this host's router") | dict.fromkeys(interface_addresses(), _OWN)

@@ -66,6 +66,14 @@ def has_route(source: str, destination: str) -> bool:
     return True
 
 
+def source_towards(destination: str) -> str | None:
+    """Our address on the route to a host. Sends nothing."""
+    with suppress(OSError), socket.socket(_family(destination), socket.SOCK_DGRAM) as probe:
+        probe.connect((destination, 1))
+        return str(probe.getsockname()[0])
+    return None
+
+
 def endpoint_of(socket_address: tuple[str, int]) -> Endpoint:
     return plain(socket_address[0]), socket_address[1]
 

@@ -15,6 +15,14 @@ class BootstrapStatus(Struct, frozen=True):
     node: NodeId | None = None
 
 
+class MappingStatus(Struct, frozen=True):
+    """Neither field is set until the router has first been asked."""
+
+    address: str | None = None
+    """HOST:PORT that the router forwards to this node."""
+    error: str | None = None
+
+
 class NetStatus(Struct, frozen=True):
     listen: str
     public_address: str | None
@@ -30,3 +38,6 @@ class NetStatus(Struct, frozen=True):
     refusals: dict[str, int]
     """What was refused or dropped, by cause."""
     bootstrap: tuple[BootstrapStatus, ...]
+    lan_discovery: bool = False
+    port_mapping: MappingStatus | None = None
+    """None while it is off."""

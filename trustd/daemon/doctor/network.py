@@ -7,7 +7,7 @@ from trustd.daemon.doctor.findings import Finding, Level
 from trustd.daemon.invitation import reach_of
 from trustd.net.addresses import Scope, parse_address
 from trustd.node.settings import Settings
-from trustd.protocol.net_status import BootstrapStatus
+from trustd.protocol.net_status import BootstrapStatus, NetStatus
 
 # By a phrase of the error that the network layer gives.
 _BOOTSTRAP_FAULTS = {
@@ -33,6 +33,8 @@ _SILENT = (
     "bootstrap-silent",
     "Check the address, that a node runs there, and that its firewall lets in UDP and TCP on that port.",
 )
+_MAP_PORT = "trustd config set port_mapping true"
+_DISCOVER = "trustd config set lan_discovery true"
 
 
 def check_network(status: Status, written: Settings | None) -> Iterator[Finding]:
@@ -58,17 +60,22 @@ def check_network(status: Status, written: Settings | None) -> Iterator[Finding]
             f"For others to join through it, forward port {parse_address(net.listen)[1]} (UDP and TCP), "
             "and give --advertise if the outer port differs."
         )
+        if net.port_mapping is None:
+            advice += f" Or let the node ask the router: `{_MAP_PORT}`."
         yield Finding("nat", "hint", detail, advice)
     elif net.reachable:
         yield Finding("nat", "ok", "peers can dial this node")
+    yield from _port_mapping(net)
     if status.tnl == 0:
         advice = "Add a friend with `trustd join INVITATION` or `trustd tnl add ID`."
         yield Finding("tnl", "hint", "the TNL is empty, so every witness is a stranger", advice)
 
 
 def _why_alone(status: Status, written: Settings | None) -> Finding:
+    nearby = "" if status.net.lan_discovery else f" To find nodes on this LAN, run `{_DISCOVER}` on each."
     if status.net.bootstrap:
-        return Finding("peers", "problem", "no peer is linked", "One working bootstrap address is enough.")
+        advice = f"One working bootstrap address is enough.{nearby}"
+        return Finding("peers", "problem", "no peer is linked", advice)
     if written is not None and written.bootstrap:
         detail = "no peers: the daemon started before the settings named a bootstrap address"
         return Finding("restart", "problem", detail, "Restart it.")
@@ -77,8 +84,17 @@ def _why_alone(status: Status, written: Settings | None) -> Finding:
         "problem",
         "no peers, and no bootstrap address to find them through; trustd has none built in",
         "Run `trustd join` with a friend's invitation, or start with --bootstrap HOST:PORT. "
-        "If this is the network's first node, send out `trustd invite`.",
+        f"If this is the network's first node, send out `trustd invite`.{nearby}",
     )
+
+
+def _port_mapping(net: NetStatus) -> Iterator[Finding]:
+    mapping = net.port_mapping
+    if mapping is not None and mapping.address:
+        yield Finding("port-mapping", "ok", f"the router forwards {mapping.address} to this node")
+    elif mapping is not None and mapping.error:
+        advice = f"Turn on UPnP in the router, or forward port {parse_address(net.listen)[1]} (UDP and TCP)."
+        yield Finding("port-mapping", "hint", f"no port is mapped: {mapping.error}", advice)
 
 
 def _bootstrap(status: BootstrapStatus, level: Level) -> Finding:

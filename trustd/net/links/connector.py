@@ -11,7 +11,7 @@ from trustd.net.interface import UnreachableError
 from trustd.net.links import frames, websocket
 from trustd.net.links.certificate import listening_context
 from trustd.net.links.circuits import Circuits
-from trustd.net.links.handshake import HANDSHAKE_SECONDS, Greeting, Handshake, OutsiderError
+from trustd.net.links.handshake import HANDSHAKE_SECONDS, Greeting, Handshake, OutsiderError, Wanted
 from trustd.net.links.link import Link, Surroundings
 from trustd.net.links.listener import Listener
 from trustd.net.links.pending_handshakes import PendingHandshakes
@@ -73,22 +73,24 @@ class Connector:
         await self._listener.close()
         await self._connector.close()
 
-    async def dial(self, endpoint: Endpoint, expected: NodeId | None) -> Link:
+    async def dial(self, endpoint: Endpoint, expected: NodeId | None, wanted: Wanted | None = None) -> Link:
         """Raises UnreachableError, saying why in plain words."""
         if not self._sockets.can_reach(endpoint[0]):
             raise UnreachableError(f"it cannot be reached from {self._sockets.host}, where this node listens")
-        return await self._dial(websocket.connect(self._connector, endpoint), expected, endpoint[1])
+        return await self._dial(websocket.connect(self._connector, endpoint), expected, endpoint[1], wanted)
 
     async def dial_through(self, relay: Link, peer: NodeId) -> Link:
         return await self._dial(self._circuits.open(relay, peer), peer, 0)
 
-    async def _dial(self, connecting: Awaitable[Pipe], expected: NodeId | None, port: int) -> Link:
+    async def _dial(
+        self, connecting: Awaitable[Pipe], expected: NodeId | None, port: int, wanted: Wanted | None = None
+    ) -> Link:
         pipe, greeting = None, None
         try:
             async with asyncio.timeout(HANDSHAKE_SECONDS):
                 pipe = await connecting
                 greeting = await self._handshake.dial(
-                    pipe, expected, port, self._reachability.port_for(pipe.host)
+                    pipe, expected, port, self._reachability.port_for(pipe.host), wanted
                 )
         except TimeoutError:
             raise UnreachableError("it does not answer") from None

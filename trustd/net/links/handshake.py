@@ -32,6 +32,8 @@ NONCE_BYTES = 16
 NO_MEMBER = "it is a closed network, and this node is no member"
 
 Step = TypeVar("Step")
+Wanted = Callable[[NodeId], bool]
+"""Asked once the listener has proved its key, and before the dialler says who it is."""
 Credentials = Annotated[bytes, Meta(max_length=MAX_CREDENTIALS_BYTES)]
 
 
@@ -103,7 +105,9 @@ class Handshake:
         self._network = sha256(notary.network.encode()).digest()
         self._certificate = sha256(certificate_of(identity)).digest()
 
-    async def dial(self, pipe: Pipe, expected: NodeId | None, port: int, own_port: int) -> Greeting:
+    async def dial(
+        self, pipe: Pipe, expected: NodeId | None, port: int, own_port: int, wanted: Wanted | None = None
+    ) -> Greeting:
         challenge = await _receive(pipe, Challenge)
         certificate = pipe.certificate()
         peer = node_id(key_in(certificate))
@@ -115,6 +119,8 @@ class Handshake:
             raise OwnAddressError("it is this node itself")
         if expected not in (None, peer):
             raise UnreachableError(f"another node listens there: {peer}, not {expected}")
+        if wanted is not None and not wanted(peer):
+            raise UnreachableError("no link to it is wanted")
         seen, digest = ip_address(pipe.host).packed, sha256(certificate).digest()
         hello = Hello(PROTOCOL_VERSION, challenge.nonce, digest, own_port, seen, self._guard.credentials())
         await pipe.send(encode_body(self._notary.sign(hello)))

@@ -2,6 +2,7 @@
 
 import socket
 import struct
+from collections.abc import Container
 from hashlib import sha256
 from typing import Annotated, NamedTuple
 
@@ -9,7 +10,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from trustd.crypto.identity import ID_BYTES, NodeId
-from trustd.net.addresses import MAX_PORT, Endpoint, is_ipv6, plain
+from trustd.net.addresses import MAX_PORT, Endpoint, Scope, is_ipv6, plain, scope
 from trustd.net.overlay.lookup import CONTACTS_PER_REPLY
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import PROTOCOL_VERSION
@@ -27,6 +28,7 @@ FIND_BYTES = 600
 MAX_ADDRESS_RECORD_BYTES = 256
 MAX_RECORD_SECONDS = 3 * 3600
 MAX_RELAYS = 3
+MAX_LAN_ADDRESSES = 2
 
 _HEADER = struct.Struct(f"!B4sBB{NONCE_BYTES}sH")
 _PORT_BYTES = 2
@@ -78,6 +80,14 @@ class Reply(Body, frozen=True):
     stored: bool = False
 
 
+class Lan(Struct, frozen=True, array_like=True):
+    """Where a node is for those behind the same router, which may not pass them on to its own outer port."""
+
+    site: Annotated[bytes, Meta(min_length=4, max_length=4)]
+    """The router's public IPv4 address."""
+    endpoints: Annotated[tuple[bytes, ...], Meta(max_length=MAX_LAN_ADDRESSES)]
+
+
 class AddressRecord(Body, frozen=True):
     """Where its signer is, and through whom it can be reached if not there."""
 
@@ -88,6 +98,7 @@ class AddressRecord(Body, frozen=True):
     """Seconds from when it is first stored. Relative, because clocks differ."""
     direct: bytes | None
     relays: Annotated[tuple[bytes, ...], Meta(max_length=MAX_RELAYS)]
+    lan: Lan | None = None
 
 
 class Datagram(NamedTuple):
@@ -124,9 +135,14 @@ def decode_datagram(data: bytes) -> Datagram:
     return Datagram(network, kind, attempt, nonce, signed)
 
 
+def encode_endpoint(endpoint: Endpoint) -> bytes:
+    host, port = endpoint
+    family = socket.AF_INET6 if is_ipv6(host) else socket.AF_INET
+    return socket.inet_pton(family, host) + port.to_bytes(_PORT_BYTES)
+
+
 def encode_contact(contact: Contact) -> bytes:
-    host = socket.inet_pton(socket.AF_INET6 if is_ipv6(contact.host) else socket.AF_INET, contact.host)
-    return bytes.fromhex(contact.id) + host + contact.port.to_bytes(_PORT_BYTES)
+    return bytes.fromhex(contact.id) + encode_endpoint(contact.endpoint)
 
 
 def decode_contact(data: bytes) -> Contact:
@@ -137,5 +153,16 @@ def decode_contact(data: bytes) -> Contact:
 
 
 def contacts_in(record: AddressRecord) -> list[Contact]:
-    """Every address that a record names. Raises MalformedError."""
+    """The addresses that a record names for all to use. Raises MalformedError."""
     return [decode_contact(data) for data in (record.direct, *record.relays) if data is not None]
+
+
+def lan_contacts(author: NodeId, lan: Lan | None, own_hosts: Container[str]) -> list[Contact]:
+    """The author's private addresses, if it says that it is behind our router."""
+    if lan is None or socket.inet_ntoa(lan.site) not in own_hosts:
+        return []
+    try:
+        contacts = [decode_contact(bytes.fromhex(author) + endpoint) for endpoint in lan.endpoints]
+    except MalformedError:
+        return []
+    return [contact for contact in contacts if scope(contact.host) is Scope.PRIVATE]

@@ -12,7 +12,7 @@ from trustd.net.addresses import may_name
 from trustd.net.guard import Guard
 from trustd.net.overlay import datagrams
 from trustd.net.overlay.address_records import AddressRecords
-from trustd.net.overlay.datagrams import AddressRecord, Contact, Reply
+from trustd.net.overlay.datagrams import AddressRecord, Contact, Lan, Reply
 from trustd.net.overlay.lookup import BUCKET_SIZE, CONTACTS_PER_REPLY, PARALLEL_ASKS, look_up
 from trustd.net.overlay.open_questions import SENDINGS
 from trustd.net.overlay.routing_table import Table
@@ -38,6 +38,8 @@ class Findings(Struct):
     addresses: list[Contact] = field(default_factory=list)
     """Where the node whose ID is the key is said to be, likeliest first."""
     relays: list[Contact] = field(default_factory=list)
+    lan: list[Contact] = field(default_factory=list)
+    """Where it says that it is on our own LAN. Nothing backs that but its word."""
     sequence: int = -1
     """Of that node's newest record."""
 
@@ -103,7 +105,9 @@ class Overlay(Server):  # type: ignore[misc]
         findings.addresses = untried[:MAX_ADDRESSES_TRIED]
         return findings
 
-    async def announce(self, direct: Contact | None, relays: list[Contact], now: float, rng: Random) -> bool:
+    async def announce(
+        self, direct: Contact | None, relays: list[Contact], lan: Lan | None, now: float, rng: Random
+    ) -> bool:
         """Meet the nodes nearest to us, and leave our address record with them. False if none took it."""
         findings = await self.find(self.node.id, CONTACTS_PER_REPLY)
         # Going past the stored number makes up for a clock that was set back across a restart.
@@ -112,7 +116,7 @@ class Overlay(Server):  # type: ignore[misc]
             (datagrams.encode_contact(direct) if direct else None),
             tuple(map(datagrams.encode_contact, relays)),
         )
-        record = self._notary.sign(AddressRecord(self._sequence, datagrams.MAX_RECORD_SECONDS, *packed))
+        record = self._notary.sign(AddressRecord(self._sequence, datagrams.MAX_RECORD_SECONDS, *packed, lan))
         stores = [
             self.protocol.calls.ask(holder, port=0, record=record, token=findings.tokens[holder])
             for holder in findings.nearest[:REPLICAS]
@@ -167,6 +171,7 @@ class Overlay(Server):  # type: ignore[misc]
         if record.sequence > findings.sequence:
             named = list(filter(is_usable, datagrams.contacts_in(record)))
             findings.sequence = record.sequence
+            findings.lan = datagrams.lan_contacts(key, record.lan, self._reachability.seen_hosts())
             findings.addresses[:0] = [contact for contact in named if contact.id == key]
             findings.relays = [
                 contact for contact in named if contact.id != key and self._guard.admits(contact.id)
