@@ -1,7 +1,7 @@
 """An idle edge node behind NAT: its CPU, and its traffic as its network interface counts it. Needs root.
 
-It has three friends among eight peers. Its upkeep runs once in the 20 minutes measured, not every three
-hours, and its announcements have yet to slow to one an hour. So the day's traffic is an upper bound.
+It has three mutual friends among eight peers. Its upkeep runs once in the 20 minutes measured, not every
+three hours, and its announcements have yet to slow to one an hour. So the traffic is an upper bound.
 """
 
 import time
@@ -42,8 +42,9 @@ def measure() -> Figures:
             stack.callback(daemons[-1].kill)
         host, edge = hosts[-1], daemons[-1]
         wait_until(lambda: all(Home(each.home).read_endpoint() for each in daemons))
-        for friend in daemons[1 : 1 + FRIENDS]:
+        for at, friend in list(zip(hosts, daemons, strict=True))[1 : 1 + FRIENDS]:
             assert _command(host, edge, "tnl", "add", Home(friend.home).read_identity().id)
+            assert _command(at, friend, "tnl", "add", Home(edge.home).read_identity().id)
         time.sleep(SETTLING_SECONDS)
         pid = edge.process.pid
         cpu, traffic = cpu_seconds_of(pid), _interface_bytes(pid)

@@ -1,14 +1,10 @@
 """File sharing that learns to avoid polluted files and bad peers: three friends, each with a real node."""
 
 import asyncio
-import json
-import subprocess
-import sys
 import tempfile
 from contextlib import AsyncExitStack
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
 
 import trustd
 
@@ -39,20 +35,15 @@ async def download(node: trustd.AsyncClient) -> int:
     raise LookupError("nobody has the song")
 
 
-async def command(home: Path, *words: str) -> Any:
-    """Commands work on an embedded node's home as on any other."""
-    line = [sys.executable, "-m", "trustd", *words, "--json", "--home", str(home)]
-    return json.loads(await asyncio.to_thread(subprocess.check_output, line))
-
-
 async def main(folder: Path) -> None:
     async with AsyncExitStack() as nodes:
+        first = None
         for name in ("first", "second", "third"):
             node = await nodes.enter_async_context(trustd.embedded(folder / name, listen="127.0.0.1:0"))
-            if name == "first":
-                invitation = (await command(folder / name, "invite"))["invitation"]
+            if first is None:
+                first = node
             else:
-                await command(folder / name, "join", invitation)
+                await node.join((await first.invite(name)).invitation, "first")
             print(f"the {name} user wasted {await download(node)} downloads")
 
 

@@ -1,4 +1,3 @@
-import json
 import stat
 
 import pytest
@@ -62,12 +61,10 @@ def test_a_running_node_joins_at_once_and_for_good(host, launch):
     assert friends(node).keys() == {host.id, NODE}
 
 
-def test_a_lone_node_in_the_default_network_moves_at_its_next_start(host, launch):
+def test_a_lone_node_in_the_default_network_moves_at_once_and_for_good(host, launch):
     node = launch("node").ready()
-    assert "Restart" in node.cli("join", host.invitation)
-    assert "restart" in [
-        each["check"] for each in json.loads(node.cli("doctor", "--json", ok=False))["findings"]
-    ]
+    assert "linked" in node.cli("join", host.invitation)
+    assert (node.status().network, node.status().net.listen) == ("club", node.listen)
     node.stop()
     node.launch().ready()
     wait_until(lambda: node.status().online)

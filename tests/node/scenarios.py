@@ -4,7 +4,7 @@ import functools
 import inspect
 from ipaddress import ip_address, summarize_address_range
 
-from trustd.node.sharing.exchange import PAGE
+from trustd.node.sharing.push import PAGE
 from trustd.protocol.reports import Question
 from trustd.protocol.subjects import canonical
 from trustd.store.rows import Observation

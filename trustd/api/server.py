@@ -10,7 +10,7 @@ from aiohttp import web
 
 from trustd.api.dashboard.site import Site
 from trustd.api.guard import Guard
-from trustd.api.handlers import observations, operator, peers, questions
+from trustd.api.handlers import circle, observations, operator, peers, questions
 from trustd.api.problems import ProblemError, problem_response
 from trustd.api.runtime import Runtime
 from trustd.api.stream import Streams
@@ -27,7 +27,7 @@ MAX_REMEMBERED_BYTES = 2 * 1024 * 1024
 
 Respond = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
-_HANDLERS = questions.HANDLERS | observations.HANDLERS | peers.HANDLERS | operator.HANDLERS
+_HANDLERS = questions.HANDLERS | observations.HANDLERS | peers.HANDLERS | operator.HANDLERS | circle.HANDLERS
 _JSON = {"Content-Type": endpoints.JSON}
 _TEXT = {"Content-Type": f"{endpoints.TEXT}; charset=utf-8", "X-Content-Type-Options": "nosniff"}
 _encode = msgspec.json.Encoder().encode
@@ -37,7 +37,7 @@ class Api:
     def __init__(self, runtime: Runtime, guard: Guard) -> None:
         self._runtime = runtime
         self._guard = guard
-        self._streams = Streams(runtime.node.context)
+        self._streams = Streams(runtime)
         self._requests: Counter[tuple[str, str, int]] = Counter()
         self._questions: WeighedLru[str, tuple[Question, Report | None, bytes]] = WeighedLru(
             MAX_REMEMBERED_QUESTIONS, MAX_REMEMBERED_BYTES, lambda url, known: len(url) + len(known[2])
@@ -63,6 +63,8 @@ class Api:
             try:
                 guard.check_site(request)
                 guard.check_token(request, route.access, token_in_query)
+                if not self._runtime.steady.is_set():
+                    await self._runtime.steady.wait()
                 response = await respond(request)
             except Exception as error:
                 response = problem_response(error)

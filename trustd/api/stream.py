@@ -7,9 +7,10 @@ from contextlib import suppress
 import msgspec
 from aiohttp import web
 
+from trustd.api.runtime import Runtime
 from trustd.client import requests
 from trustd.client.endpoints import EVENT_STREAM
-from trustd.node.context import BusyError, Context
+from trustd.node.context import BusyError
 
 MAX_STREAMS = 64
 KEEP_ALIVE = 10.0
@@ -19,8 +20,8 @@ _GAP = b'event: gap\ndata: {"detail":"events since that ID are gone; read the cu
 
 
 class Streams:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
         self._open: set[asyncio.Task[object]] = set()
 
     async def serve(
@@ -33,7 +34,7 @@ class Streams:
         assert task is not None
         self._open.add(task)
         response = web.StreamResponse(headers={"Content-Type": EVENT_STREAM, "Cache-Control": "no-store"})
-        after = self._context.store.last_event if wanted.after is None else wanted.after
+        after = self._runtime.store.last_event if wanted.after is None else wanted.after
         try:
             # Once the head is sent there is no way left to report an error but to hang up.
             with suppress(Exception):
@@ -50,14 +51,14 @@ class Streams:
     async def _follow(
         self, response: web.StreamResponse, after: int, kinds: set[str], check_access: Callable[[], None]
     ) -> None:
-        store = self._context.store
+        store = self._runtime.store
         chunk = _GAP if after > store.last_event else b""
         after = min(after, store.last_event)
         while True:
             # A bare ID moves the client's place on, past events of the kinds that it did not want.
             async with asyncio.timeout(WRITE_TIMEOUT):
                 await response.write(chunk + b"id: %d\n\n" % after)
-            await self._context.events.wait(after, KEEP_ALIVE)
+            await self._runtime.node.context.events.wait(after, KEEP_ALIVE)
             check_access()
             newest = store.last_event
             events = await store.events(after, _PAGE)

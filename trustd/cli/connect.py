@@ -64,3 +64,11 @@ def when(moment: float | None) -> str | None:
 
 def who(node: str, name: str = "") -> str:
     return f"{name} ({node[:SHORT_ID]})" if name else node[:SHORT_ID]
+
+
+def node_named(client: Client, text: str) -> str:
+    """The ID of the friend of that name, or else the text as it is."""
+    named = [each.node for each in client.friends() if each.name == text]
+    if len(named) > 1:
+        raise click.ClickException(f"{len(named)} friends have that name; give the ID from `trustd tnl list`")
+    return named[0] if named else text

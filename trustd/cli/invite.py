@@ -1,49 +1,75 @@
-"""`trustd invite` and `trustd join`."""
+"""`trustd invite`, `join`, `invitations`, `members` and `expel`."""
 
 import os
 import shlex
+import sys
 
 import click
 
-from trustd.cli.connect import who, with_client
+from trustd.cli.connect import DURATION, node_named, when, who, with_client
 from trustd.cli.home_option import home_option
-from trustd.cli.output import json_option, print_json, print_result, printable
-from trustd.client import endpoints
+from trustd.cli.output import json_option, print_json, print_result, print_table, printable
+from trustd.client import endpoints, requests
 from trustd.client.blocking import Client
-from trustd.client.calls import TrustdError
-from trustd.daemon import invitation, joining
-from trustd.protocol.errors import InvalidInputError
-from trustd.store.errors import StoreError
 from trustd.store.home import Home
 
 _WHAT_NEXT = {
     "linked": "The two nodes are linked.",
-    "unreachable": "The daemon dials that address again whenever it starts.",
+    "unreachable": "The daemon keeps trying that address.",
     "needs-start": "Start the node with `trustd run --home {home}`.",
-    "needs-restart": "Restart the daemon to enter that network.",
 }
 
 
 @click.command()
 @click.option(
+    "--friend", metavar="NAME", help="Invite one friend, whom you call NAME: you will vouch for each other."
+)
+@click.option(
+    "--as",
+    "own_name",
+    metavar="NAME",
+    default="",
+    help="What your friend calls this node.  [default: the host's name]",
+)
+@click.option(
+    "--expires",
+    type=DURATION,
+    default="2d",
+    show_default=True,
+    help="For how long a friend's invitation works.",
+)
+@click.option(
     "--address", metavar="HOST:PORT", help="Where your friend reaches this node, if you know better."
 )
 @json_option
 @with_client
-def invite(client: Client, address: str | None, as_json: bool) -> None:
-    """Print the string with which a friend joins this network and adds this node to their TNL."""
-    status = client.call(endpoints.STATUS)
-    try:
-        made = invitation.invite(status, address)
-    except InvalidInputError as error:
-        raise click.BadParameter(printable(str(error)), param_hint="--address") from None
-    warnings = list(invitation.doubts(made, status))
+def invite(
+    client: Client, friend: str | None, own_name: str, expires: float, address: str | None, as_json: bool
+) -> None:
+    """Print the string with which a friend joins this network and adds this node to their TNL.
+
+    With --friend it is a secret that works once, and this node vouches for whoever uses it.
+    """
+    if not 0 < expires <= requests.MAX_INVITATION_SECONDS:
+        raise click.BadParameter("give more than nothing, and at most 30d", param_hint="--expires")
+    made = client.invite(friend, own_name=own_name, lasts=expires, address=address)
     if as_json:
-        print_json({"invitation": str(made), "warnings": warnings})
+        print_json(made)
         return
-    for warning in warnings:
+    for warning in made.warnings:
         click.echo(f"Warning: {warning}.", err=True)
-    click.echo(made)
+    if friend is not None:
+        if sys.stdout.isatty():
+            import segno
+
+            segno.make(made.invitation.upper(), error="l", micro=False).terminal(compact=True, border=2)
+        click.echo(
+            printable(
+                f"Send this to {friend} alone, for `trustd join`. It works once, until {when(made.expires)}."
+            ),
+            err=True,
+        )
+    click.echo(made.invitation)
 
 
 @click.command()
@@ -53,14 +79,83 @@ def invite(client: Client, address: str | None, as_json: bool) -> None:
 @home_option
 def join(home: Home, text: str, name: str, as_json: bool) -> None:
     """Join a friend's network for good, and add them to the TNL. The daemon need not be running."""
+    from trustd.daemon import at_home
+
     try:
-        joined = joining.join(home, invitation.parse_invitation(text), name, os.environ)
-    except (InvalidInputError, StoreError, TrustdError) as error:
+        joined = at_home.join(home, requests.Join(text, name), os.environ)
+    except at_home.ERRORS as error:
         raise click.ClickException(printable(str(error))) from None
-    saved = (
-        f"Saved the network {joined.network} and its address, and put {who(joined.node, name)} in the TNL."
-    )
+    friend = who(joined.node, joined.name)
+    saved = f"Saved the network {joined.network} and its address, and put {friend} in the TNL."
+    if joined.mutual:
+        saved = f"You and {friend} now vouch for each other, in the network {joined.network}."
     what_next = _WHAT_NEXT[joined.state].format(home=printable(shlex.quote(str(home.path))))
     print_result(joined, as_json, f"{saved} {what_next}")
     if joined.error is not None:
         raise click.ClickException(printable(joined.error))
+
+
+@click.group()
+def invitations() -> None:
+    """List or revoke the invitations for friends."""
+
+
+@invitations.command("list")
+@click.option("--all", "show_all", is_flag=True, help="Also those that are used, revoked or expired.")
+@json_option
+@with_client
+def list_invitations(client: Client, show_all: bool, as_json: bool) -> None:
+    """List the open ones."""
+    found = [each for each in client.invitations() if show_all or each.state == "open"]
+    if as_json:
+        print_json({"invitations": found})
+    elif not found:
+        click.echo("no invitation is open")
+    else:
+        rows = [[who(each.id), each.friend, each.state, when(each.expires)] for each in found]
+        print_table(["id", "friend", "state", "expires"], rows)
+
+
+@invitations.command()
+@click.argument("invitation", metavar="FRIEND|ID")
+@json_option
+@with_client
+def revoke(client: Client, invitation: str, as_json: bool) -> None:
+    """Revoke the open invitations for FRIEND, or the one with that ID."""
+    revoked = client.revoke_invitation(invitation)
+    print_result({"removed": revoked}, as_json, f"invitations revoked: {revoked}")
+
+
+@click.command()
+@json_option
+@with_client
+def members(client: Client, as_json: bool) -> None:
+    """List the members of this closed network, and who invited each."""
+    found = client.call(endpoints.MEMBERS)
+    names = {each.node: each.name for each in found.members} | {client.status().id: "this node"}
+    if as_json:
+        print_json(found)
+    elif not found.members:
+        click.echo("this network is open; `trustd run --closed` founds a closed one")
+    else:
+        rows = [
+            [
+                each.node,
+                names[each.node],
+                who(by, names.get(by, "")) if (by := each.invited_by) else "(founder)",
+            ]
+            for each in found.members
+        ]
+        print_table(["node", "name", "invited by"], rows)
+
+
+@click.command()
+@click.argument("member")
+@json_option
+@with_client
+def expel(client: Client, member: str, as_json: bool) -> None:
+    """Put MEMBER, a name or an ID, out of this closed network, with those whom it let in."""
+    out = client.call(endpoints.EXPEL, requests.AboutNode(node_named(client, member)))
+    print_result(
+        out, as_json, f"expelled {', '.join(out.nodes)}" if out.nodes else "another member has invited it too"
+    )

@@ -7,8 +7,9 @@ import click
 
 from trustd.cli.home_option import home_option
 from trustd.cli.output import printable
+from trustd.daemon.configuration import configure_home
 from trustd.daemon.process import START_ERRORS, run_until_stopped
-from trustd.node.settings import from_text, load_settings
+from trustd.node.settings import from_text
 from trustd.store.home import Home
 
 
@@ -24,6 +25,9 @@ from trustd.store.home import Home
 @click.option(
     "--network", metavar="NAME", help="Nodes of differently named networks do not mix.  [default: trustd]"
 )
+@click.option(
+    "--closed/--open", default=None, help="Found a network that only the invited can enter, or open it again."
+)
 @click.option("--advertise", metavar="HOST:PORT", help="The address to give peers, behind a forwarded port.")
 @click.option(
     "--profile", type=click.Choice(["standard", "edge"]), help="edge: few links, nothing stored for others."
@@ -34,7 +38,10 @@ from trustd.store.home import Home
     "--set", "others", metavar="NAME=VALUE", multiple=True, help="Any other setting of trustd.toml."
 )
 def run(home: Home, others: tuple[str, ...], **flags: Any) -> None:
-    """Run the daemon, until Ctrl-C or SIGTERM. The first start creates its home, key and API token."""
+    """Run the daemon, until Ctrl-C or SIGTERM. The first start creates its home, key and API token.
+
+    The home remembers its network, whether that is closed, and --share.
+    """
     for setting in others:
         name, equals, value = setting.partition("=")
         if not equals:
@@ -42,6 +49,6 @@ def run(home: Home, others: tuple[str, ...], **flags: Any) -> None:
         name = name.strip().replace("-", "_")
         flags[name] = from_text(name, value)
     try:
-        run_until_stopped(home, load_settings(home.settings_file, os.environ, flags))
+        run_until_stopped(home, configure_home(home, os.environ, flags))
     except START_ERRORS as error:
         raise click.ClickException(printable(str(error))) from None

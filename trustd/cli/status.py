@@ -26,7 +26,7 @@ def status(client: Client, as_json: bool) -> None:
         return
     lines = {
         "node": found.id,
-        "network": f"{found.network}, listening on {found.net.listen}",
+        "network": f"{found.network}{' (closed)' * found.closed}, listening on {found.net.listen}",
         "state": "online" if found.online else "offline; `trustd doctor` says why",
         "peers": f"{found.peers} known, {found.net.links} linked, {found.tnl} in the TNL",
         "observations": f"{found.observations} of {found.subjects} subjects, shared with {found.share}",
@@ -38,6 +38,12 @@ def status(client: Client, as_json: bool) -> None:
             for each in found.suspended
         )
         or None,
+        "disputed": "; ".join(
+            f"{each.name or each.node}, claimed by {', '.join(each.claimants)} (see `trustd key accept`)"
+            for each in found.disputes
+        )
+        or None,
+        "clone": "this key is running elsewhere too; see `trustd doctor`" if found.clone_seen else None,
         "cluster": found.cluster,
         "storage": found.storage_trouble,
         "version": f"{found.version}, {found.profile} profile, up {found.uptime:.0f} s",

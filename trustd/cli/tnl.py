@@ -2,7 +2,7 @@
 
 import click
 
-from trustd.cli.connect import UNIT, with_client
+from trustd.cli.connect import UNIT, node_named, with_client
 from trustd.cli.output import json_option, print_json, print_result, print_table
 from trustd.client import endpoints, requests
 from trustd.client.blocking import Client
@@ -76,9 +76,6 @@ def list_entries(client: Client, as_json: bool) -> None:
 @with_client
 def pardon(client: Client, friend: str, as_json: bool) -> None:
     """Give FRIEND, a name or an ID, its voice back, and with it the bans that it caused."""
-    named = [each.node for each in client.call(endpoints.TNL).entries if each.name == friend]
-    if len(named) > 1:
-        raise click.ClickException(f"{len(named)} friends have that name; give the ID from `trustd tnl list`")
-    done = client.call(endpoints.PARDON, requests.Pardon(named[0] if named else friend))
+    done = client.call(endpoints.PARDON, requests.OneNode(node_named(client, friend)))
     was = f"it was suspended on {', '.join(done.topics)}" if done.topics else "it was not suspended"
     print_result(done, as_json, f"pardoned {done.name or done.node}; {was}")

@@ -9,8 +9,8 @@ from typing import Any, Self, Unpack
 import aiohttp
 from yarl import URL
 
-from trustd.client import calls, endpoints, requests
-from trustd.client.calls import AskOptions, ObserveOptions, Reply, TrustdError, Value, WhenDown
+from trustd.client import calls, endpoints, replies, requests
+from trustd.client.calls import AskOptions, InviteOptions, ObserveOptions, Reply, TrustdError, Value, WhenDown
 from trustd.client.endpoints import Endpoint
 from trustd.client.replies import Candidate
 from trustd.protocol.reports import Report
@@ -88,6 +88,47 @@ class AsyncClient:
                 if (event := reader.feed(line)) is not None:
                     yield event
             raise ConnectionError("it ended the event stream")
+
+    async def forget(self, subject: str) -> int:
+        return (await self.call(endpoints.FORGET, requests.AboutSubject(subject))).removed
+
+    async def status(self) -> replies.Status:
+        return await self.call(endpoints.STATUS)
+
+    async def invite(
+        self, friend: str | None = None, **details: Unpack[InviteOptions]
+    ) -> replies.NewInvitation:
+        return await self.call(endpoints.INVITE, requests.Invite(friend, **details))
+
+    async def invitations(self) -> Sequence[replies.Invitation]:
+        return (await self.call(endpoints.INVITATIONS)).invitations
+
+    async def revoke_invitation(self, invitation: str) -> int:
+        return (await self.call(endpoints.INVITATION_REVOKE, requests.AboutInvitation(invitation))).removed
+
+    async def join(self, invitation: str, name: str = "") -> replies.Joined:
+        return await self.call(endpoints.JOIN, requests.Join(invitation, name))
+
+    async def friends(self) -> Sequence[replies.TnlEntry]:
+        return (await self.call(endpoints.TNL)).entries
+
+    async def add_friend(self, node: str, name: str = "", weight: float = 1.0) -> replies.TnlEntry:
+        return await self.call(endpoints.TNL_ADD, requests.Befriend(node, weight, name))
+
+    async def remove_friend(self, node: str) -> None:
+        await self.call(endpoints.TNL_REMOVE, requests.AboutNode(node))
+
+    async def rules(self) -> Sequence[replies.Rule]:
+        return (await self.call(endpoints.RULES)).rules
+
+    async def allow(self, target: str, reason: str = "", expires: float | None = None) -> replies.Rule:
+        return await self.call(endpoints.RULE_ADD, requests.Decide(target, "allow", reason, expires))
+
+    async def block(self, target: str, reason: str = "", expires: float | None = None) -> replies.Rule:
+        return await self.call(endpoints.RULE_ADD, requests.Decide(target, "block", reason, expires))
+
+    async def remove_rule(self, target: str) -> None:
+        await self.call(endpoints.RULE_REMOVE, requests.AboutTarget(target))
 
     async def call(self, endpoint: Endpoint[Reply], request: object = None) -> Reply:
         """Any route. For trustd's own use; not part of the public interface."""

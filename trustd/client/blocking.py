@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any, Unpack
 from urllib.parse import urlsplit
 
-from trustd.client import calls, endpoints, requests
-from trustd.client.calls import AskOptions, ObserveOptions, Reply, TrustdError, Value, WhenDown
+from trustd.client import calls, endpoints, replies, requests
+from trustd.client.calls import AskOptions, InviteOptions, ObserveOptions, Reply, TrustdError, Value, WhenDown
 from trustd.client.endpoints import Endpoint
 from trustd.client.replies import Candidate
 from trustd.protocol.reports import Report
@@ -77,6 +77,49 @@ class Client:
                 if (event := reader.feed(line)) is not None:
                     yield event
             raise ConnectionError("it ended the event stream")
+
+    def forget(self, subject: str) -> int:
+        """Delete own observations of a subject, and return how many there were."""
+        return self.call(endpoints.FORGET, requests.AboutSubject(subject)).removed
+
+    def status(self) -> replies.Status:
+        return self.call(endpoints.STATUS)
+
+    def invite(self, friend: str | None = None, **details: Unpack[InviteOptions]) -> replies.NewInvitation:
+        """For a friend of that name; with none, the plain invitation to this network."""
+        return self.call(endpoints.INVITE, requests.Invite(friend, **details))
+
+    def invitations(self) -> Sequence[replies.Invitation]:
+        return self.call(endpoints.INVITATIONS).invitations
+
+    def revoke_invitation(self, invitation: str) -> int:
+        """By its ID, or its friend's name."""
+        return self.call(endpoints.INVITATION_REVOKE, requests.AboutInvitation(invitation)).removed
+
+    def join(self, invitation: str, name: str = "") -> replies.Joined:
+        return self.call(endpoints.JOIN, requests.Join(invitation, name))
+
+    def friends(self) -> Sequence[replies.TnlEntry]:
+        return self.call(endpoints.TNL).entries
+
+    def add_friend(self, node: str, name: str = "", weight: float = 1.0) -> replies.TnlEntry:
+        return self.call(endpoints.TNL_ADD, requests.Befriend(node, weight, name))
+
+    def remove_friend(self, node: str) -> None:
+        self.call(endpoints.TNL_REMOVE, requests.AboutNode(node))
+
+    def rules(self) -> Sequence[replies.Rule]:
+        return self.call(endpoints.RULES).rules
+
+    def allow(self, target: str, reason: str = "", expires: float | None = None) -> replies.Rule:
+        """`expires` is a Unix time."""
+        return self.call(endpoints.RULE_ADD, requests.Decide(target, "allow", reason, expires))
+
+    def block(self, target: str, reason: str = "", expires: float | None = None) -> replies.Rule:
+        return self.call(endpoints.RULE_ADD, requests.Decide(target, "block", reason, expires))
+
+    def remove_rule(self, target: str) -> None:
+        self.call(endpoints.RULE_REMOVE, requests.AboutTarget(target))
 
     def call(self, endpoint: Endpoint[Reply], request: object = None) -> Reply:
         """Any route. For trustd's own commands; not part of the public interface."""

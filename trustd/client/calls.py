@@ -62,6 +62,12 @@ class ObserveOptions(TypedDict, total=False):
     lasts: float | None
 
 
+class InviteOptions(TypedDict, total=False):
+    own_name: str
+    lasts: float
+    address: str | None
+
+
 class Prepared(NamedTuple):
     base: str
     target: str

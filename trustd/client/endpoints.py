@@ -74,7 +74,7 @@ TNL_REMOVE = Endpoint(
     "DELETE", "/v1/tnl", requests.AboutNode, replies.Removed, "full", "Take a node off the TNL"
 )
 PARDON = Endpoint(
-    "POST", "/v1/pardons", requests.Pardon, replies.Suspension, "full", "Give a node its voice back"
+    "POST", "/v1/pardons", requests.OneNode, replies.Suspension, "full", "Give a node its voice back"
 )
 WEB = Endpoint("GET", "/v1/web", requests.Nothing, replies.Web, "read", "The web of vouches around this node")
 RINGS = Endpoint(
@@ -89,6 +89,27 @@ CLUSTER = Endpoint(
 CLUSTER_JOIN = Endpoint("PUT", "/v1/cluster", requests.JoinCluster, ClusterView, "full", "Join a cluster")
 CLUSTER_LEAVE = Endpoint(
     "DELETE", "/v1/cluster", requests.Nothing, replies.Removed, "full", "Leave the cluster"
+)
+
+INVITATIONS = Endpoint(
+    "GET", "/v1/invitations", requests.Nothing, replies.Invitations, "full", "Invitations for friends"
+)
+INVITE = Endpoint(
+    "POST", "/v1/invitations", requests.Invite, replies.NewInvitation, "full", "Make an invitation", 201
+)
+INVITATION_REVOKE = Endpoint(
+    "DELETE", "/v1/invitations", requests.AboutInvitation, replies.Removed, "full", "Revoke an invitation"
+)
+JOIN = Endpoint("POST", "/v1/join", requests.Join, replies.Joined, "full", "Take up an invitation")
+MEMBERS = Endpoint(
+    "GET", "/v1/members", requests.Nothing, replies.Members, "read", "A closed network's members"
+)
+EXPEL = Endpoint("DELETE", "/v1/members", requests.AboutNode, replies.Expelled, "full", "Expel a member")
+KEY_ROTATE = Endpoint(
+    "POST", "/v1/key", requests.RotateKey, replies.NewKey, "full", "Replace this node's key"
+)
+KEY_ACCEPT = Endpoint(
+    "POST", "/v1/successors", requests.OneNode, replies.NewKey, "full", "Decide which key is a friend's"
 )
 
 RULES = Endpoint(
@@ -107,6 +128,9 @@ TOKEN_REMOVE = Endpoint(
 )
 
 STATUS = Endpoint("GET", "/v1/status", requests.Nothing, replies.Status, "read", "How the node is doing")
+CONFIG = Endpoint(
+    "GET", "/v1/config", requests.Nothing, replies.Configuration, "full", "Each setting and its source"
+)
 EVENTS = Endpoint("GET", "/v1/events", requests.EventPage, replies.Events, "read", "The event log")
 STREAM = Endpoint(
     "GET", "/v1/events/stream", requests.Stream, str, "read", "Events as they happen", 200, EVENT_STREAM

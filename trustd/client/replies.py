@@ -1,9 +1,9 @@
 """What the API answers, besides a `Report`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
 
 from trustd.protocol.net_status import NetStatus
 from trustd.protocol.reports import BanReport, Report
@@ -64,6 +64,84 @@ class Bans(Struct, frozen=True):
     dry_run: bool
 
 
+class Dispute(Struct, frozen=True):
+    """A friend whose key was stolen or has rival successors. It is not heard until one is accepted."""
+
+    node: str
+    name: str
+    claimants: Sequence[str]
+
+
+class NewKey(Struct, frozen=True):
+    id: str
+    old: str
+
+
+class NewInvitation(Struct, frozen=True):
+    """`id` and `expires` are those of an invitation for a friend."""
+
+    invitation: str
+    warnings: Sequence[str]
+    id: str | None = None
+    expires: float | None = None
+
+
+class Invitation(Struct, frozen=True):
+    id: str
+    friend: str
+    state: Literal["open", "used", "revoked", "expired"]
+    created: float
+    expires: float
+    used_by: str | None
+
+
+class Invitations(Struct, frozen=True):
+    invitations: Sequence[Invitation]
+
+
+class Joined(Struct, frozen=True):
+    network: str
+    node: str
+    address: str
+    state: Literal["linked", "unreachable", "needs-start"]
+    error: str | None = None
+    name: str = ""
+    mutual: bool = False
+    """The inviter vouches for this node too."""
+
+
+class Member(Struct, frozen=True):
+    node: str
+    name: str
+    invited_by: str | None
+    """None for the founder."""
+
+
+class Members(Struct, frozen=True):
+    members: Sequence[Member]
+
+
+class Expelled(Struct, frozen=True):
+    """The node, and those who were members only through it."""
+
+    nodes: Sequence[str]
+
+
+class Setting(Struct, frozen=True):
+    name: str
+    value: str | float | int | bool | list[str] | None
+    source: str
+
+
+class Configuration(Struct, frozen=True):
+    settings: Sequence[Setting]
+
+    @classmethod
+    def of(cls, settings: Struct, sources: Mapping[str, str]) -> "Configuration":
+        values = to_builtins(settings).items()
+        return cls([Setting(name, value, sources.get(name, "default")) for name, value in values])
+
+
 class Status(Struct, frozen=True):
     id: str
     version: str
@@ -90,6 +168,10 @@ class Status(Struct, frozen=True):
     dry_run: bool = False
     suspended: Sequence[Suspension] = ()
     """The TNL members that have lost their voice on some topic."""
+    closed: bool = False
+    disputes: Sequence[Dispute] = ()
+    clone_seen: float | None = None
+    """When this run last found its key running in another place."""
 
 
 class Health(Struct, frozen=True):

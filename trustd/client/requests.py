@@ -15,6 +15,8 @@ from trustd.trust.topics import MAX_REASON, Lasts
 MAX_OBSERVATIONS = 250_000
 MAX_SUBJECTS = 256
 MAX_PAGE = 1000
+USUAL_INVITATION_SECONDS = 2 * 86_400.0
+MAX_INVITATION_SECONDS = 30 * 86_400.0
 
 
 def _described(description: str, pattern: str, *examples: str) -> Meta:
@@ -156,7 +158,7 @@ class BanPage(Struct, frozen=True):
     topic: TopicNames | None = None
 
 
-class Pardon(Body, frozen=True):
+class OneNode(Body, frozen=True):
     node: Node
 
 
@@ -171,6 +173,32 @@ class Introduce(Body, frozen=True):
 
     address: str
     node: Node | None = None
+
+
+class Invite(Body, frozen=True):
+    """With `friend`, an invitation to be friends, which works once. Without, the plain one."""
+
+    friend: Annotated[str, Meta(min_length=1, max_length=64)] | None = None
+    own_name: Annotated[str, Meta(max_length=64)] = ""
+    lasts: Annotated[float, Meta(gt=0, le=MAX_INVITATION_SECONDS)] = USUAL_INVITATION_SECONDS
+    address: str | None = None
+
+
+class AboutInvitation(Struct, frozen=True):
+    invitation: Annotated[str, Meta(min_length=1, max_length=64, description="Its ID, or its friend's name")]
+
+
+class Join(Body, frozen=True):
+    """`name` is what to call the inviter, if not what it calls itself."""
+
+    invitation: Annotated[str, Meta(max_length=4096)]
+    name: Annotated[str, Meta(max_length=64)] = ""
+
+
+class RotateKey(Body, frozen=True):
+    """With `stolen`, friends drop the old key at once, and follow only when their operators accept."""
+
+    stolen: bool = False
 
 
 class Decide(Body, frozen=True):

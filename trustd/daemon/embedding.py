@@ -8,9 +8,9 @@ from pathlib import Path
 
 from trustd.client.async_client import AsyncClient
 from trustd.client.calls import TrustdError
+from trustd.daemon.configuration import configure_home
 from trustd.daemon.logs import log_as_a_library
 from trustd.daemon.process import START_ERRORS, open_daemon
-from trustd.node.settings import load_settings
 from trustd.store.home import Home
 
 
@@ -26,9 +26,7 @@ async def embedded(home: str | os.PathLike[str], **settings: object) -> AsyncIte
     place = Home.find(Path(home))
     async with AsyncExitStack() as stack:
         try:
-            chosen = await asyncio.to_thread(
-                load_settings, place.settings_file, {}, {"api": "127.0.0.1:0"} | settings
-            )
+            chosen = await asyncio.to_thread(configure_home, place, {}, {"api": "127.0.0.1:0"} | settings)
             daemon = await stack.enter_async_context(open_daemon(place, chosen))
         except START_ERRORS as error:
             raise TrustdError(str(error)) from error

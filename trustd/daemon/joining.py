@@ -1,115 +1,153 @@
-"""Takes up an invitation, whether the home's daemon is running, stopped, or has never run."""
+"""Takes up an invitation of either kind, for a node that is running or one that is only opened."""
 
 import asyncio
-import time
-from collections.abc import Mapping
-from http import HTTPStatus
-from typing import Literal
+from typing import Protocol
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from trustd.client import endpoints, requests
-from trustd.client.blocking import Client
-from trustd.client.calls import TrustdError
-from trustd.daemon.invitation import Invitation
+from trustd.client import requests
+from trustd.client.replies import Joined
+from trustd.crypto.identity import NodeId
+from trustd.daemon.friend_invitation import FriendInvitation, is_friend_invitation, parse_friend_invitation
+from trustd.daemon.invitation import parse_invitation
+from trustd.daemon.inviting import OWN_NAME
+from trustd.daemon.redeeming import redeem
 from trustd.daemon.settings_file import SettingsFile
-from trustd.net.addresses import is_numeric, parse_address
-from trustd.node.friends.tnl import MAX_FRIENDS, MAX_NAME
-from trustd.node.settings import ENVIRONMENT_PREFIX, Settings, load_settings
+from trustd.net.addresses import format_address, is_numeric, parse_address
+from trustd.net.interface import UnreachableError
+from trustd.net.peering import Peering
+from trustd.node.friends.tnl import MAX_FRIENDS, MAX_NAME, checked_name
+from trustd.node.node import Node
+from trustd.node.settings import Settings, load_settings
 from trustd.protocol.errors import InvalidInputError
+from trustd.protocol.subjects import plain_text
 from trustd.store.home import Home
-from trustd.store.rows import Event, Friend
-from trustd.store.sqlite import SqliteStore
 
 _DEFAULT_NETWORK = Settings().network
 
 
-class Joined(Struct, frozen=True):
-    network: str
-    node: str
-    address: str
-    state: Literal["linked", "unreachable", "needs-start", "needs-restart"]
-    error: str | None = None
+class Guest(Protocol):
+    home: Home
+    node: Node
+    peering: Peering
+    online: bool
+
+    async def start(self, settings: Settings) -> None: ...
 
 
-def join(home: Home, invitation: Invitation, name: str, environment: Mapping[str, str]) -> Joined:
-    """Raises InvalidInputError, StoreError or TrustdError."""
-    if len(name) > MAX_NAME or not name.isprintable():
-        raise InvalidInputError(f"a name is at most {MAX_NAME} printable characters")
-    settings, file = load_settings(home.settings_file, environment, {}), SettingsFile(home.settings_file)
-    if file.sets("network"):
-        _require_same(home, load_settings(home.settings_file, {}, {}).network, invitation)
-    if environment.get(variable := f"{ENVIRONMENT_PREFIX}NETWORK") and settings.network != invitation.network:
-        raise InvalidInputError(
-            f"{variable} names another network than the invitation's, {invitation.network!r}"
-        )
-    if home.in_use():
-        return _join_running(home, file, invitation, name)
-    with home.lock():
-        _require_other(home.identity().id, invitation)
-        asyncio.run(_join_stopped(home, settings, file, invitation, name))
-    return Joined(invitation.network, invitation.node, invitation.address, "needs-start")
+def check(home: Home, request: requests.Join) -> str:
+    """What can be refused without opening the home. Blocks, and returns the invitation's network."""
+    checked_name(request.name)
+    parse = parse_friend_invitation if is_friend_invitation(request.invitation) else parse_invitation
+    network, written = parse(request.invitation).network, load_settings(home.settings_file, {}, {})
+    if SettingsFile(home.settings_file).sets("network"):
+        _require_same(home, written.network, network)
+    return network
 
 
-def _join_running(home: Home, file: SettingsFile, invitation: Invitation, name: str) -> Joined:
-    client, node = Client(home.path), invitation.node
-    status = client.call(endpoints.STATUS)
-    _require_other(status.id, invitation)
-    _require_free(home, status.network, bool(status.peers or status.tickets), invitation)
-    known = {each.node: each.weight for each in client.call(endpoints.TNL).entries if each.source == "hand"}
-    file.enter(invitation.network, invitation.address)
-    client.call(endpoints.TNL_ADD, requests.Befriend(node, known.get(node, 1.0), name))
-    joined = Joined(invitation.network, node, invitation.address, "linked")
-    if status.network != invitation.network:
-        return replace(joined, state="needs-restart")
+async def join(guest: Guest, request: requests.Join) -> Joined:
+    """Raises InvalidInputError, StoreError or UnreachableError."""
+    name = request.name
+    await asyncio.to_thread(check, guest.home, request)
+    if is_friend_invitation(request.invitation):
+        return await _become_friends(guest, parse_friend_invitation(request.invitation), name)
+    invitation = parse_invitation(request.invitation)
+    await _require_room(guest, invitation.network, invitation.node)
+    await guest.node.invitations.befriend(invitation.node, name, "joined its network")
+    joined = Joined(invitation.network, invitation.node, invitation.address, "needs-start", name=name)
+    return await _enter(guest, joined, invitation.node, guest.node.context.settings.closed)
+
+
+async def _become_friends(guest: Guest, invitation: FriendInvitation, name: str) -> Joined:
+    node, inviter = guest.node, invitation.inviter.hex()
+    founder = invitation.founder.hex() if invitation.founder else None
+    await _require_room(guest, invitation.network, inviter)
+    _require_alike(node, founder)
+    if invitation.secret.hex() == node.context.tables.state.get("joined-with"):
+        raise InvalidInputError("that invitation has been used already, by this node")
+    identity = await asyncio.to_thread(guest.home.read_identity)
+    listen = format_address(parse_address(node.context.settings.listen)[0], 0)
+    welcome, address, through = await redeem(invitation, identity, listen)
+
+    state = node.context.tables.state
+    state["joined-with"] = invitation.secret.hex()
+    state.setdefault(OWN_NAME, _printable(welcome.guest))
+    name = name or _printable(welcome.inviter)
+    joined = Joined(invitation.network, inviter, address, "needs-start", name=name, mutual=True)
+    await _move(guest, invitation.network, founder is not None)
+    if founder is not None:
+        guest.node.members.enter(founder, welcome.admissions)
+    await guest.node.invitations.befriend(inviter, name, f"took up the invitation of {name or inviter}")
+    return await _enter(guest, joined, through, founder is not None)
+
+
+def _printable(name: str) -> str:
+    return "".join(each for each in plain_text(name) if each.isprintable())[:MAX_NAME]
+
+
+async def _move(guest: Guest, network: str, closed: bool) -> None:
+    settings = guest.node.context.settings
+    if (settings.network, settings.closed) != (network, closed):
+        if settings.network != network:  # It was signed for the other network.
+            guest.node.context.tables.vouch_lists.pop(guest.node.id, None)
+        await guest.start(replace(settings, network=network, closed=closed))
+
+
+async def _enter(guest: Guest, joined: Joined, through: NodeId, closed: bool) -> Joined:
+    def write_down() -> None:
+        file = SettingsFile(guest.home.settings_file)
+        file.enter(joined.network, joined.address)
+        if closed and file.sets("closed"):
+            file.set("closed", True)
+
+    await asyncio.to_thread(write_down)
+    await _move(guest, joined.network, closed)
+    context = guest.node.context
+    # A --bootstrap flag hides the file's addresses, but not the saved peers.
+    if is_numeric(parse_address(joined.address)[0]) and not guest.online:
+        context.tables.saved_peers[through] = joined.address
+    await context.store.sync()
+    if not guest.online:
+        return joined
+    bootstrap = tuple(dict.fromkeys([*context.settings.bootstrap, joined.address]))
+    context.settings = replace(context.settings, bootstrap=bootstrap)
     try:
-        client.call(endpoints.INTRODUCE, requests.Introduce(invitation.address, node))
-    except TrustdError as error:
-        if error.status != HTTPStatus.FAILED_DEPENDENCY:
-            raise
+        await guest.peering.introduce(joined.address, through)
+    except UnreachableError as error:
         return replace(joined, state="unreachable", error=str(error))
-    return joined
-
-
-async def _join_stopped(
-    home: Home, settings: Settings, file: SettingsFile, invitation: Invitation, name: str
-) -> None:
-    store = await SqliteStore.open(home.database_file, settings.max_tickets)
-    try:
-        tables, node, now = store.tables, invitation.node, time.time()
-        if not file.sets("network"):
-            has_met = bool(tables.saved_peers or (await store.totals()).tickets)
-            _require_free(home, tables.state.get("network", _DEFAULT_NETWORK), has_met, invitation)
-        if node not in tables.tnl and len(tables.tnl) >= MAX_FRIENDS:
-            raise InvalidInputError(f"the TNL is full at {MAX_FRIENDS} entries")
-        file.enter(invitation.network, invitation.address)
-        friend = tables.tnl.get(node) or Friend(1.0, True, now)
-        weight = friend.weight if friend.by_hand else 1.0
-        tables.tnl[node] = replace(friend, weight=weight, by_hand=True, name=name or friend.name)
-        store.log(Event(store.last_event + 1, now, "tnl-added", f"node:{node}", "added by invitation"))
-        # A --bootstrap flag hides the file's addresses, but not the saved peers.
-        if is_numeric(parse_address(invitation.address)[0]):
-            tables.saved_peers[node] = invitation.address
-        await store.sync()
     finally:
-        await store.close()
+        guest.peering.keep_joined(joined.address)
+    return replace(joined, state="linked")
 
 
-def _require_other(own_id: str, invitation: Invitation) -> None:
-    if invitation.node == own_id:
+async def _require_room(guest: Guest, network: str, inviter: NodeId) -> None:
+    context, home = guest.node.context, guest.home
+    if inviter == context.id:
         raise InvalidInputError("that is this node's own invitation: send it to your friend")
+    if inviter not in context.tables.tnl and len(context.tables.tnl) >= MAX_FRIENDS:
+        raise InvalidInputError(f"the TNL is full at {MAX_FRIENDS} entries")
+    # A node that fell into the default network, and has met nobody there, belongs nowhere yet.
+    has_met = context.tables.saved_peers or context.network.peers() or (await context.store.totals()).tickets
+    if has_met or context.settings.network != _DEFAULT_NETWORK:
+        _require_same(home, context.settings.network, network)
 
 
-def _require_free(home: Home, network: str, has_met: bool, invitation: Invitation) -> None:
-    """A node that fell into the default network, and has met nobody there, belongs nowhere yet."""
-    if has_met or network != _DEFAULT_NETWORK:
-        _require_same(home, network, invitation)
-
-
-def _require_same(home: Home, network: str, invitation: Invitation) -> None:
-    if network != invitation.network:
+def _require_same(home: Home, own: str, invited: str) -> None:
+    if own != invited:
         raise InvalidInputError(
-            f"the node in {home.path} belongs to the network {network!r}, and the invitation is to "
-            f"{invitation.network!r}. A node is in one network only: join with another --home"
+            f"the node in {home.path} belongs to the network {own!r}, and the invitation is to "
+            f"{invited!r}. A node is in one network only: join with another --home"
         )
+
+
+def _require_alike(node: Node, founder: NodeId | None) -> None:
+    """An invitation may close a node, but neither open one nor take it from its fellow members."""
+    members = node.members
+    if not members.is_closed or founder == members.founder:
+        return
+    if founder is None:
+        raise InvalidInputError(
+            "this network is closed, and the inviter's is not: invite them instead, or start with --open"
+        )
+    if members.roll.members.keys() - {node.id}:
+        raise InvalidInputError("this node is a member of another closed network: join with another --home")

@@ -21,7 +21,7 @@ from trustd.net.addresses import format_address, parse_address
 from trustd.net.peering import ListenError
 from trustd.node.context import Context
 from trustd.node.node import Node
-from trustd.node.settings import Settings
+from trustd.node.settings import Configuration, Settings
 from trustd.protocol.errors import InvalidInputError
 from trustd.store.errors import StoreError
 from trustd.store.home import Home
@@ -41,12 +41,12 @@ class Daemon(Struct, frozen=True):
 @asynccontextmanager
 async def open_daemon(
     home: Home,
-    settings: Settings,
+    settings: Settings | Configuration,
     make_node: Callable[[Context], Node] = Node,
     now: Callable[[], float] = time.time,
 ) -> AsyncIterator[Daemon]:
     """Raises one of START_ERRORS when it cannot start."""
-    host, port = parse_address(settings.api)
+    host, port = parse_address(_plain(settings).api)
     async with open_node(home, settings, make_node, now) as runtime:
         token = await asyncio.to_thread(home.api_token)
         api = Api(runtime, Guard(token, runtime.store.tables.tokens, host))
@@ -59,7 +59,7 @@ async def open_daemon(
             log.info(
                 "started",
                 id=runtime.node.id,
-                network=settings.network,
+                network=_plain(settings).network,
                 listen=runtime.peering.address,
                 api=url,
                 home=str(home.path),
@@ -74,7 +74,7 @@ async def open_daemon(
 
 def run_until_stopped(
     home: Home,
-    settings: Settings,
+    settings: Settings | Configuration,
     make_node: Callable[[Context], Node] = Node,
     now: Callable[[], float] = time.time,
 ) -> None:
@@ -88,9 +88,13 @@ def run_until_stopped(
             gc.freeze()  # What is loaded by now stays, so the collector need not look at it again.
             await stop.wait()
 
-    configure_logging(settings)
+    configure_logging(_plain(settings))
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         runner.run(serve())
+
+
+def _plain(settings: Settings | Configuration) -> Settings:
+    return settings.settings if isinstance(settings, Configuration) else settings
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

@@ -4,11 +4,12 @@ import codecs
 import os
 import shutil
 import tomllib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-import tomlkit
-
+from trustd.protocol.errors import InvalidInputError
 from trustd.store.errors import trying_to
 from trustd.store.files import drafting
 
@@ -16,8 +17,6 @@ _MARKS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM
 
 
 class SettingsFile:
-    """A file that `load_settings` has accepted, or none yet."""
-
     def __init__(self, path: Path) -> None:
         self._path = Path(os.path.realpath(path))  # A link stays a link.
         data = b""
@@ -25,18 +24,37 @@ class SettingsFile:
             data = self._path.read_bytes()
         self._mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
         self._encoding = _MARKS.get(self._mark, "utf-8")
-        self._text = data.removeprefix(self._mark).decode(self._encoding)
+        try:
+            self._text = data.removeprefix(self._mark).decode(self._encoding)
+            tomllib.loads(self._text)
+        except (UnicodeError, tomllib.TOMLDecodeError) as error:
+            raise InvalidInputError(f"cannot read {path}: {error}") from None
 
     def sets(self, name: str) -> bool:
         return name in tomllib.loads(self._text)
 
     def enter(self, network: str, bootstrap: str) -> None:
         """Name the network unless the file does, and add the address unless it is there."""
+        with self._editing() as document:
+            document.setdefault("network", network)
+            document.setdefault("bootstrap", [])
+            if bootstrap not in document["bootstrap"]:
+                document["bootstrap"].append(bootstrap)
+
+    def set(self, name: str, value: object) -> None:
+        """None takes the setting out."""
+        with self._editing() as document:
+            if value is None:
+                document.pop(name, None)
+            else:
+                document[name] = value
+
+    @contextmanager
+    def _editing(self) -> Iterator[Any]:
+        import tomlkit  # Most daemons never change the file.
+
         text = self._text.replace("\r\n", "\n")
-        document = tomlkit.parse(text if text.endswith("\n") or not text else text + "\n")
-        document.setdefault("network", network)
-        if bootstrap not in (addresses := document.setdefault("bootstrap", tomlkit.array())):
-            addresses.append(bootstrap)
+        yield (document := tomlkit.parse(text if text.endswith("\n") or not text else text + "\n"))
         text = document.as_string().replace("\n", "\r\n" if "\r\n" in self._text else "\n")
         if tomllib.loads(text) != tomllib.loads(self._text):
             self._write(text)

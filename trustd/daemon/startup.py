@@ -2,51 +2,124 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from random import SystemRandom
 
-from trustd.api.runtime import Runtime
+from trustd.client import replies, requests
+from trustd.crypto.identity import KEY_BYTES, Identity
+from trustd.daemon import inviting, joining
 from trustd.net.peering import Peering, PeeringOptions
 from trustd.node.context import Context
 from trustd.node.node import Node
-from trustd.node.settings import Settings
+from trustd.node.settings import Configuration, Settings
 from trustd.node.timing import elapsed
 from trustd.protocol.notary import Notary
+from trustd.store.errors import StoreError
 from trustd.store.home import Home
 from trustd.store.sqlite import SqliteStore
+from trustd.store.threads import to_its_end
+
+MakeNode = Callable[[Context], Node]
 
 
-@asynccontextmanager
-async def open_node(
-    home: Home,
-    settings: Settings,
-    make_node: Callable[[Context], Node] = Node,
-    now: Callable[[], float] = time.time,
-) -> AsyncIterator[Runtime]:
-    """Raises StoreError, ListenError or InvalidInputError when the node cannot start."""
-    async with AsyncExitStack() as stack:
-        stack.enter_context(home.lock())
-        identity = await asyncio.to_thread(home.identity)
-        store = await SqliteStore.open(home.database_file, settings.max_tickets)
-        stack.push_async_callback(store.close)
-        if store.tables.state.get("network") != settings.network:
-            store.tables.state["network"] = settings.network  # `trustd join` reads it of a stopped node.
+class RunningNode:
+    """Made by `open_node`. While `online` is false it does nothing by itself, and has no sockets."""
 
+    node: Node
+    peering: Peering
+
+    def __init__(
+        self, home: Home, store: SqliteStore, make_node: MakeNode, now: Callable[[], float], online: bool
+    ) -> None:
+        self.home, self.store, self.online = home, store, online
+        self.started = elapsed()
+        self.sources: Mapping[str, str] = {}
+        self.steady = asyncio.Event()
+        self._make_node, self._now = make_node, now
+        self._parts = AsyncExitStack()
+        self._turn = asyncio.Lock()
+
+    async def invite(self, request: requests.Invite, status: replies.Status) -> replies.NewInvitation:
+        return await inviting.invite(self.node, self.peering, request, status)
+
+    async def join(self, request: requests.Join) -> replies.Joined:
+        async with self._turn:
+            return await to_its_end(asyncio.create_task(joining.join(self, request), name="join"))
+
+    async def rotate_key(self, stolen: bool) -> replies.NewKey:
+        async with self._turn:
+            return await to_its_end(asyncio.create_task(self._rotate_key(stolen), name="rotate the key"))
+
+    async def start(self, settings: Settings) -> None:
+        """Start the node and its network, in place of any that are running, and then on the same port."""
+        listen = self.peering.address if self.steady.is_set() else settings.listen
+        self.steady.clear()
+        try:
+            await self._parts.aclose()
+            await self._assemble(settings, listen)
+        finally:
+            self.steady.set()
+
+    async def stop(self) -> None:
+        async with self._turn:
+            await self._parts.aclose()
+
+    async def _assemble(self, settings: Settings, listen: str) -> None:
+        store, identity = self.store, await asyncio.to_thread(self.home.read_identity)
         notary, rng = Notary(identity, settings.network), SystemRandom()
         options = PeeringOptions(
-            listen=settings.listen,
+            listen=listen,
             bootstrap=settings.bootstrap,
             advertise=settings.advertise,
             edge=settings.profile == "edge",
             min_links=settings.min_links,
             max_links=settings.max_links,
+            lan_discovery=settings.lan_discovery,
+            port_mapping=settings.port_mapping,
         )
-        peering = Peering(identity, notary, options, store.tables.saved_peers, now, rng)
-        node = make_node(Context(settings, notary, store, peering, now, rng))
-        peering.favour(node.tnl.is_active)
-        node.start()
-        stack.push_async_callback(node.close)
-        await peering.start()
-        stack.push_async_callback(peering.close)
-        yield Runtime(home, node, peering, store, elapsed())
+        peering = Peering(identity, notary, options, store.tables.saved_peers, self._now, rng)
+        node = self._make_node(Context(settings, notary, store, peering, self._now, rng))
+        self.node, self.peering = node, peering
+        store.tables.state.update(network=settings.network, closed=str(settings.closed).lower())
+        with suppress(StoreError):  # With a full disk it still answers questions.
+            await store.sync()
+        self._parts.push_async_callback(node.close)
+        if self.online:
+            peering.favour(node.tnl.is_active)
+            node.start()
+            await peering.start()
+            self._parts.push_async_callback(peering.close)
+
+    async def _rotate_key(self, stolen: bool) -> replies.NewKey:
+        old, seed = self.node, SystemRandom().randbytes(KEY_BYTES)
+        await old.own_keys.sign_for(Identity(seed).id, stolen)
+        try:
+            await asyncio.to_thread(self.home.replace_key, seed)
+        except StoreError:
+            old.own_keys.take_back()
+            raise
+        await self.start(old.context.settings)
+        return replies.NewKey(self.node.id, old.id)
+
+
+@asynccontextmanager
+async def open_node(
+    home: Home,
+    settings: Settings | Configuration,
+    make_node: MakeNode = Node,
+    now: Callable[[], float] = time.time,
+    online: bool = True,
+) -> AsyncIterator[RunningNode]:
+    """Raises StoreError, ListenError or InvalidInputError when the node cannot start."""
+    chosen = settings if isinstance(settings, Configuration) else Configuration(settings)
+    async with AsyncExitStack() as stack:
+        stack.enter_context(home.lock())
+        await asyncio.to_thread(home.identity)
+        store = await SqliteStore.open(home.database_file, chosen.settings.max_tickets)
+        stack.push_async_callback(store.close)
+        running = RunningNode(home, store, make_node, now, online)
+        running.sources = chosen.sources
+        stack.push_async_callback(running.stop)
+        await running.start(chosen.settings)
+        yield running

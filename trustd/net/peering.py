@@ -50,6 +50,7 @@ SETTLE_SECONDS = 0.05
 """Changes that come this close together are tended to at once."""
 MAX_REMEMBERED_ORIGINS = 1024
 OWN_TASKS = 6
+MAX_ADDED_BOOTSTRAP = 64
 _OWN = "this host's own address"
 
 log = structlog.get_logger()
@@ -81,7 +82,7 @@ class Peering:
         self._request_server = RequestServer(self._traffic)
         self._pool = Pool(identity.id, options, self._traffic)
         self._origins: Lru[NodeId, str] = Lru(MAX_REMEMBERED_ORIGINS)
-        self._tasks = Tasks(OWN_TASKS + len(options.bootstrap))
+        self._tasks = Tasks(OWN_TASKS + MAX_ADDED_BOOTSTRAP + len(options.bootstrap))
         self._changed = asyncio.Event()
         self._running = self._unsaved = False
         self._own_hosts = OwnHosts()
@@ -105,10 +106,16 @@ class Peering:
         self._tasks.spawn("tend", self._keep_tending())
         self._tasks.spawn("own addresses", self._own_hosts.follow())
         self._tasks.spawn("tick", self._keep_ticking())
-        for address in dict.fromkeys(self._options.bootstrap):
-            self._bootstrap.statuses[address] = BootstrapStatus(address, "trying")
-            self._tasks.spawn("bootstrap", self._bootstrap.keep_joined(address))
+        for address in self._options.bootstrap:
+            self.keep_joined(address)
         self._start_on_lan(sockets)
+
+    def keep_joined(self, address: str) -> None:
+        """Make it a bootstrap address."""
+        if address not in self._bootstrap.statuses and self._tasks.spawn(
+            "bootstrap", self._bootstrap.keep_joined(address)
+        ):
+            self._bootstrap.statuses[address] = BootstrapStatus(address, "trying")
 
     async def close(self) -> None:
         if self._running:

@@ -22,6 +22,22 @@ class SubjectAsked(Change, frozen=True):
     subject: str
 
 
+class LinkOpened(Change, frozen=True):
+    peer: NodeId
+    first: bool
+    """The node was offline until now."""
+
+
+class TicketsRenewed(Change, frozen=True):
+    """Own tickets were signed anew."""
+
+
+class CaughtUp(Change, frozen=True):
+    """We hold all that this TNL member shares."""
+
+    node: NodeId
+
+
 class EvidenceChanged(Change, frozen=True):
     subject: str
 
@@ -66,6 +82,8 @@ class VoicesChanged(WeightsChanged, frozen=True):
 
 class TnlChanged(VoicesChanged, frozen=True):
     """The node entered, left, or has another weight."""
+
+    by_hand: bool = False
 
 
 class SuspensionChanged(VoicesChanged, frozen=True):

@@ -14,7 +14,18 @@ from trustd.store.rows import Event
 log = structlog.get_logger()
 
 _ROUTINE = frozenset({"verdict", "would-ban", "challenge-passed"})
-_PROVOKED = frozenset({"feedback", "false-feedback", "forgery", "equivocation", "punished", "reinstated"})
+_PROVOKED = frozenset(
+    {
+        "feedback",
+        "false-feedback",
+        "forgery",
+        "equivocation",
+        "punished",
+        "reinstated",
+        "key-rotated",
+        "key-disputed",
+    }
+)
 PROVOKED_PER_SECOND, PROVOKED_BURST = 1 / 60, 256
 """Of each kind that new keys can cause at will, about nodes outside the TNL. The rest are only counted."""
 

@@ -9,16 +9,21 @@ import structlog
 
 from trustd.crypto.identity import NodeId
 from trustd.net.tasks import Tasks
-from trustd.node.changes import ClockJumped
+from trustd.node.changes import ClockJumped, LinkOpened
 from trustd.node.context import BusyError, Context
 from trustd.node.evidence.observations import Observations
 from trustd.node.evidence.probations import Probations
 from trustd.node.evidence.rules import Rules
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
+from trustd.node.friends.invitations import Invitations
 from trustd.node.friends.judging import Judging
+from trustd.node.friends.members import Members
 from trustd.node.friends.tnl import Tnl
 from trustd.node.friends.vouches import Vouches
+from trustd.node.keys.arrivals import Arrivals
+from trustd.node.keys.own_keys import OwnKeys
+from trustd.node.keys.successions import Successions
 from trustd.node.liars.admission import Admission
 from trustd.node.liars.challenges import MAX_CANDIDATES, Challenges
 from trustd.node.liars.examination import Examination
@@ -31,9 +36,13 @@ from trustd.node.queries.holders import Holders
 from trustd.node.queries.poll import Poll
 from trustd.node.queries.search_plans import SearchPlans
 from trustd.node.queries.travelling import Queries
+from trustd.node.sharing.cursors import Cursors
 from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.exchange import Exchanges
+from trustd.node.sharing.gossip import Gossip
+from trustd.node.sharing.ledgers import Ledgers
 from trustd.node.sharing.publisher import Publisher
+from trustd.node.sharing.push import Pusher
 from trustd.node.timing import Alarm
 from trustd.node.verdicts.assessor import Assessor
 from trustd.node.verdicts.bans import Bans
@@ -76,7 +85,10 @@ class Node:
         self.queries = queries = Queries(context, disclosure, held_tickets, credibility, tnl)
         self.holders = holders = Holders(context, held_tickets, vouches, disclosure)
         self.publisher = Publisher(context, observations, holders, disclosure)
-        self.exchanges = Exchanges(context, disclosure, held_tickets, credibility, tnl, vouches)
+        gossip, cursors = Gossip(context, held_tickets, tnl), Cursors(context)
+        self.pusher = Pusher(context, disclosure, credibility, tnl, cursors)
+        ledgers = Ledgers(context, disclosure, credibility, vouches, gossip, cursors, self.pusher)
+        self.exchanges = Exchanges(context, held_tickets, credibility, tnl, vouches, gossip)
         cluster_members = ClusterMembers(context)
         self.clusters = Clusters(context, cluster_members, queries, credibility)
         self.challenges = challenges = Challenges(
@@ -100,6 +112,12 @@ class Node:
         examination = Examination(context, challenges, credibility)
         self.asking = Asking(context, scoring, bans, index, plans, probations, challenges, examination)
 
+        self.members = members = Members(context)
+        self.invitations = Invitations(context, tnl, members)
+        self.own_keys = OwnKeys(context, credibility, members)
+        self.successions = Successions(context, credibility, tnl, rules, observations)
+        self.arrivals = Arrivals(context, tnl, self.own_keys, self.successions)
+
         self._clock_alarm = Alarm()
         context.changes.subscribe(ClockJumped, lambda _: self._clock_alarm.ring())
         self._admission = Admission()
@@ -111,17 +129,27 @@ class Node:
             messages.Lookup: holders.serve,
             messages.Publish: holders.host,
             messages.Feedback: self.feedback.receive,
-            messages.Exchange: self.exchanges.serve,
+            messages.Exchange: ledgers.serve,
+            messages.Push: self.exchanges.take_push,
+            messages.Arrival: self.arrivals.serve,
+            messages.Join: self.invitations.serve,
+            messages.Roll: members.serve,
             messages.Register: cluster_members.serve,
         }
 
     def start(self) -> None:
-        self.context.network.serve(self.handle)
+        network = self.context.network
+        network.guard(self.members if self.members.is_closed else None)
+        network.on_link(self._note_link)
+        network.serve(self.handle)
+        self.pusher.wake_all()
         for loop in (
             self._upkeep,
             self.publisher.run,
             self.exchanges.run,
             self.clusters.run,
+            self.members.run,
+            self.arrivals.run,
             self.rules.run,
             self.lessons.run,
             self.rings.run,
@@ -134,7 +162,9 @@ class Node:
     async def close(self) -> None:
         self.rings.stop()
         await self._loops.close()
+        await self.exchanges.close()
         await self.observations.close()
+        await self.pusher.close()
         await self.context.chores.close()
         self.lessons.save()
 
@@ -192,7 +222,14 @@ class Node:
         handler = self._handlers.get(type(message))
         if handler is None:
             return Refusal("unsupported", "that message is not a request")
-        if self.credibility.refuses(peer):
+        if (
+            self.members.is_closed
+            and not self.members.admits(peer)
+            and not isinstance(message, messages.Join)
+        ):
+            return Refusal("closed", "this network is closed, and you are no member")
+        # A key in dispute must still be able to say whose successor it is.
+        if self.credibility.refuses(peer) and not isinstance(message, messages.Arrival):
             return Refusal("distrusted", "your credibility here is below the threshold")
         self.tnl.locate(peer)
         origin = self.context.network.origin(peer)
@@ -209,6 +246,9 @@ class Node:
             return Refusal("busy", "this node cannot use its database")
         finally:
             admission.leave(origin)
+
+    def _note_link(self, peer: NodeId) -> None:
+        self.context.changes.publish(LinkOpened(peer, list(self.context.network.neighbours()) == [peer]))
 
     async def _correct_dates(self) -> None:
         clock = self.context.clock

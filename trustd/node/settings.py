@@ -1,4 +1,4 @@
-"""A node's settings. Flags outrank the environment, which outranks `trustd.toml`."""
+"""A node's settings. Flags outrank the environment, then come `trustd.toml` and the home's memory."""
 
 import tomllib
 from collections.abc import Mapping
@@ -27,10 +27,13 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     """docs/configuration.md explains each."""
 
     network: Label = "trustd"
+    closed: bool = False
     listen: str = "[::]:7411"
     advertise: str | None = None
     api: str = "127.0.0.1:7412"
     bootstrap: tuple[str, ...] = ()
+    lan_discovery: bool = False
+    port_mapping: bool = False
     profile: Literal["standard", "edge"] = "standard"
     min_links: Annotated[int, Meta(ge=0, le=64)] = 8
     max_links: Annotated[int, Meta(ge=2, le=4096)] = 64
@@ -67,15 +70,40 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
 _EDGE = {"min_links": 2, "max_links": 8, "upkeep_interval": 3 * HOUR, "max_tickets": 20_000}
 
 
-def load_settings(file: Path, environment: Mapping[str, str], flags: Mapping[str, object]) -> Settings:
-    """Flags that are None or empty were not given."""
-    given = {name: value for name, value in flags.items() if value is not None and value != ()}
-    sources = {str(file): _read(file), "the environment": _from(environment), "the flags": given}
+REMEMBERED = ("network", "closed", "share")
+"""A start without them must neither move a node, nor widen what it reveals."""
+
+
+class Configuration(Struct, frozen=True):
+    settings: Settings
+    sources: Mapping[str, str] = {}
+    """Of each setting that is not the default."""
+
+
+def configure(
+    file: Path, environment: Mapping[str, str], flags: Mapping[str, object], state: Mapping[str, str]
+) -> Configuration:
+    """Flags that are None or empty were not given. `state` is the home's table of that name."""
+    layers: dict[str, Mapping[str, object]] = {
+        "the home": {name: state[name] for name in REMEMBERED if name in state},
+        str(file): _read(file),
+        "the environment": _from(environment),
+        "the flags": {name: value for name, value in flags.items() if value is not None and value != ()},
+    }
     merged: dict[str, object] = {}
-    for source, values in sources.items():
+    sources: dict[str, str] = {}
+    for source, values in layers.items():
         _convert(values, source)
         merged |= values
-    return _convert(_EDGE | merged if merged.get("profile") == "edge" else merged, "the settings")
+        sources |= dict.fromkeys(values, source)
+    if merged.get("profile") == "edge":
+        merged, sources = _EDGE | merged, dict.fromkeys(_EDGE, "the edge profile") | sources
+    return Configuration(_convert(merged, "the settings"), sources)
+
+
+def load_settings(file: Path, environment: Mapping[str, str], flags: Mapping[str, object]) -> Settings:
+    """Those that are written down, without what a home remembers."""
+    return configure(file, environment, flags, {}).settings
 
 
 def from_text(name: str, text: str) -> object:

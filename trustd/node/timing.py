@@ -32,9 +32,10 @@ class Alarm:
 
     async def wait(self, seconds: float) -> bool:
         """True if it rang since the last wait, False if the time ran out."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(None if seconds == inf else seconds):
-                await self._rung.wait()
+        if seconds > 0:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(None if seconds == inf else seconds):
+                    await self._rung.wait()
         rung = self._rung.is_set()
         self._rung.clear()
         return rung

@@ -23,6 +23,8 @@ MAX_NAMED_NODES = 512
 """Node IDs in one list of a message."""
 MAX_ACCUSATIONS = 16
 MAX_DOUBTED_TOPICS = 4
+MAX_SUCCESSIONS = 8
+MAX_RUNS = 4
 
 TICKET_LIFETIME = 30 * DAY
 """How long after signing a ticket is kept for others. Its author signs it anew before then."""

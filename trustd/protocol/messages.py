@@ -4,6 +4,8 @@ A message is a msgpack map whose `type` names it. Unknown fields are ignored and
 refused as unsupported, so later versions can add both.
 """
 
+from functools import reduce
+from operator import or_
 from typing import Annotated, Literal
 
 import msgspec
@@ -83,6 +85,8 @@ class Exchange(Message, frozen=True):
 
     cursor: SequenceNumber = 0
     wanted: Annotated[dict[NodeId, SequenceNumber], Meta(max_length=limits.MAX_NAMED_NODES)] = {}
+    follows: bool = False
+    """I vouch for you: push me what is new from now on."""
 
 
 class Ledger(Message, frozen=True):
@@ -97,6 +101,55 @@ class Ledger(Message, frozen=True):
     """Recent tickets of the sender's own TNL members."""
     doubted_on: Annotated[dict[NodeId, TopicNames], Meta(max_length=limits.MAX_NAMED_NODES)] = {}
     """For a poor recommendation, the topics that it rests on. One that is not here bears on all."""
+    more: bool = False
+    """Ask again at once."""
+    rest: Annotated[float, Meta(ge=0)] = 0.0
+    """An edge node pushes what is new, so spare it routine requests for this many seconds."""
+
+
+class Push(Message, frozen=True):
+    """My tickets from the cursor `after` up to `cursor`, and news from the nodes that I vouch for."""
+
+    after: SequenceNumber = 0
+    cursor: SequenceNumber = 0
+    tickets: Records = ()
+    hearsay: Records = ()
+    more: bool = False
+    """An exchange would bring more."""
+
+
+class Arrival(Message, frozen=True):
+    """This run of mine is here, and these were my earlier keys, the oldest first."""
+
+    run: Signed
+    successions: Annotated[tuple[Signed, ...], Meta(max_length=limits.MAX_SUCCESSIONS)] = ()
+
+
+class OtherRuns(Message, frozen=True):
+    """The reply to an arrival: what else has arrived under your key."""
+
+    runs: Annotated[tuple[Signed, ...], Meta(max_length=limits.MAX_RUNS)] = ()
+
+
+class Join(Message, frozen=True):
+    """Sent under an invitation's own key: it is taken up by the node that signed this acceptance."""
+
+    acceptance: Signed
+
+
+class Welcome(Message, frozen=True):
+    """The reply to a join: what the inviter calls itself and its guest, and the way into a closed network."""
+
+    inviter: Annotated[str, Meta(max_length=64)] = ""
+    guest: Annotated[str, Meta(max_length=64)] = ""
+    admissions: Records = ()
+
+
+class Roll(Message, frozen=True):
+    """Between members of a closed network, and its own reply: a digest of all my admissions, and some."""
+
+    digest: Annotated[bytes, Meta(max_length=32)] = b""
+    admissions: Records = ()
 
 
 class Register(Message, frozen=True):
@@ -115,7 +168,7 @@ class Done(Message, frozen=True):
 
 
 class Refusal(Message, frozen=True):
-    """`reason` is `busy`, `distrusted`, `invalid` or `unsupported`; later versions may add others."""
+    """`reason` is a word such as `busy`, `distrusted`, `invalid` or `unsupported`."""
 
     reason: Name
     detail: Annotated[str, Meta(max_length=512)] = ""
@@ -126,9 +179,7 @@ class _Typed(Struct):
 
 
 _KNOWN = {kind.__name__.lower() for kind in Message.__subclasses__()}
-_decoder = msgspec.msgpack.Decoder(
-    Query | Lookup | Answer | Publish | Feedback | Exchange | Ledger | Register | Roster | Done | Refusal
-)
+_decoder = msgspec.msgpack.Decoder(reduce(or_, Message.__subclasses__()))
 _type_decoder = msgspec.msgpack.Decoder(_Typed)
 _encoder = msgspec.msgpack.Encoder()
 

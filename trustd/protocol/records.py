@@ -6,12 +6,18 @@ network. Bodies are msgpack arrays, so a later version may append fields but nev
 
 from hashlib import blake2b
 from random import Random
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Raw, Struct
 
 from trustd.crypto.identity import KEY_BYTES, SIGNATURE_BYTES, NodeId
-from trustd.protocol.limits import MAX_RECORD_BYTES, MAX_SUBJECT_BYTES, MAX_TICKET_BYTES, MAX_TICKETS
+from trustd.protocol.limits import (
+    MAX_RECORD_BYTES,
+    MAX_RUNS,
+    MAX_SUBJECT_BYTES,
+    MAX_TICKET_BYTES,
+    MAX_TICKETS,
+)
 from trustd.trust.evidence import Summary, Timestamp, Unit
 from trustd.trust.topics import Topic
 
@@ -116,6 +122,51 @@ class Membership(Body, frozen=True):
     lease: Annotated[float, Meta(ge=0, le=MAX_LEASE)]
     capacity: Annotated[float, Meta(ge=0, le=MAX_CAPACITY)]
     links: Annotated[int, Meta(ge=0, le=2**16)]
+
+
+class Run(Body, frozen=True):
+    """One start of its signer's daemon, and the other runs of that key that it has heard of."""
+
+    KIND = b"run"
+    MAX_BYTES = 256
+
+    number: SequenceNumber
+    heard_of: Annotated[tuple[SequenceNumber, ...], Meta(max_length=2 * MAX_RUNS)] = ()
+
+
+class Succession(Body, frozen=True):
+    """Its signer's key is replaced by another."""
+
+    KIND = b"succession"
+    MAX_BYTES = 256
+
+    successor: NodeId
+    stolen: bool = False
+    """Then this record proves nothing about the successor, for the thief could have signed it too."""
+
+
+class Acceptance(Body, frozen=True):
+    """Its signer takes up the invitation that has this key."""
+
+    KIND = b"acceptance"
+    MAX_BYTES = 256
+
+    invitation: NodeId
+
+
+class Admission(Body, frozen=True):
+    """What its signer, a member of the closed network of that founder, says of another key."""
+
+    KIND = b"admission"
+    MAX_BYTES = 144
+
+    founder: NodeId
+    node: NodeId
+    sequence: SequenceNumber
+    role: Literal["member", "expelled", "guest", "successor"]
+    """A guest is an invitation's key. A successor takes its signer's place."""
+    until: Timestamp = 0.0
+    """For a guest."""
 
 
 def next_sequence(previous: int, now: float, rng: Random) -> int:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from trustd.store.errors import DamagedError, StoreError, trying_to
-from trustd.store.files import PRIVATE_FILE, PRIVATE_FOLDER, sync_to_disk, write_private
+from trustd.store.files import PRIVATE_FILE, PRIVATE_FOLDER, drafting, sync_to_disk, write_private
 
 if TYPE_CHECKING:
     from trustd.crypto.identity import Identity
@@ -55,7 +55,7 @@ class Home:
     @contextmanager
     def lock(self) -> Iterator[None]:
         """Create the home and have it alone. The kernel frees the lock however the process ends."""
-        self._create()
+        self.create()
         with trying_to(f"open {self._lock_file}"):
             descriptor = os.open(self._lock_file, os.O_RDWR | os.O_CREAT, PRIVATE_FILE)
         try:
@@ -86,9 +86,15 @@ class Home:
     def identity(self) -> "Identity":
         """The node's key, made on first use. Call it before the database is first opened."""
         if not os.path.lexists(self.key_file) and not os.path.lexists(self.database_file):
-            encoded = binascii.b2a_base64(_PKCS8_PREFIX + os.urandom(_SECRET_BYTES))
-            self._write_once(self.key_file, _PEM_BEGIN + b"\n" + encoded + _PEM_END + b"\n")
+            self._write_once(self.key_file, _pem_of(os.urandom(_SECRET_BYTES)))
         return self.read_identity()
+
+    def replace_key(self, seed: bytes) -> None:
+        target = Path(os.path.realpath(self.key_file))  # A link stays a link.
+        with trying_to(f"write {target}"), drafting(target, replace=True) as draft:
+            draft.write_bytes(_pem_of(seed))
+            if os.geteuid() == 0:  # The daemon's user must still be able to read it.
+                os.chown(draft, target.stat().st_uid, target.stat().st_gid)
 
     def read_identity(self) -> "Identity":
         from trustd.crypto.identity import Identity
@@ -125,7 +131,7 @@ class Home:
         return token.decode()
 
     def write_endpoint(self, url: str) -> None:
-        self._create()
+        self.create()
         with trying_to(f"write {self._endpoint_file}"):
             write_private(self._endpoint_file, url.encode() + b"\n", replace=True)
 
@@ -138,7 +144,7 @@ class Home:
         with trying_to(f"remove {self._endpoint_file}"):
             self._endpoint_file.unlink(missing_ok=True)
 
-    def _create(self) -> None:
+    def create(self) -> None:
         with trying_to(f"create the home {self.path}"):
             if not self.path.is_dir():
                 self.path.mkdir(PRIVATE_FOLDER, parents=True, exist_ok=True)
@@ -157,7 +163,7 @@ class Home:
             time.sleep(_LOCK_RETRY)
 
     def _write_once(self, path: Path, content: bytes) -> None:
-        self._create()
+        self.create()
         with trying_to(f"write {path}"), suppress(FileExistsError):
             write_private(path, content, replace=False)
 
@@ -180,6 +186,10 @@ def _read_small(path: Path) -> bytes | None:
                 return file.read(MAX_SMALL_FILE_BYTES).strip()
         except FileNotFoundError:
             return None
+
+
+def _pem_of(seed: bytes) -> bytes:
+    return _PEM_BEGIN + b"\n" + binascii.b2a_base64(_PKCS8_PREFIX + seed) + _PEM_END + b"\n"
 
 
 def _seed_in(pem: bytes) -> bytes | None:

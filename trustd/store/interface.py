@@ -11,10 +11,14 @@ from trustd.store.errors import DiskFullError as DiskFullError
 from trustd.store.errors import StoreError as StoreError
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import (
+    EarlierKey,
     Event,
     Experience,
+    Fate,
+    Follower,
     Friend,
     HeldTicket,
+    Invitation,
     Observation,
     Rule,
     Standing,
@@ -43,6 +47,16 @@ class Tables(Struct, frozen=True):
     """A `Probation` in msgpack, by subject."""
     confidants: MutableMapping[NodeId, int] = {}
     """For each node that was given tickets which are not public, our revision when it last was."""
+    followers: MutableMapping[NodeId, Follower] = {}
+    runs: MutableMapping[str, int] = {}
+    """For each of our latest runs, the revision at which it ended."""
+    invitations: MutableMapping[NodeId, Invitation] = {}
+    admissions: MutableMapping[str, Signed] = {}
+    """A closed network's, by sponsor and node."""
+    fates: MutableMapping[NodeId, Fate] = {}
+    earlier_keys: MutableMapping[NodeId, EarlierKey] = {}
+    untold: MutableMapping[NodeId, float] = {}
+    """The nodes that have yet to hear of our new key, and since when."""
     feedback_heard: MutableMapping[str, float] = {}
     state: MutableMapping[str, str] = {}
     """Single values, such as the cluster's name."""

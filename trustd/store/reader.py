@@ -17,7 +17,7 @@ from trustd.store.codec import EVENT, EXPERIENCE, OBSERVATION, WATCHED, decode_t
 from trustd.store.interface import Totals
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
-from trustd.store.schema import connect, transaction
+from trustd.store.schema import APPLICATION_ID, connect, explaining, has_log, transaction
 from trustd.store.selection import Rows, Selection
 from trustd.store.tables import CODECS
 
@@ -166,3 +166,14 @@ class Reader:
 def _fit(number: int) -> int:
     """Cursors come from peers and clients. SQLite overflows on a huge one, and reads LIMIT -1 as all."""
     return max(0, min(number, _MAX_INTEGER))
+
+
+def read_state(path: Path) -> dict[str, str]:
+    """The table `state` of a database that may be in use. Whoever opens a foreign file refuses it."""
+    if not path.exists():
+        return {}
+    with explaining(path), closing(connect(path, "mode=ro" if has_log(path) else "immutable=1")) as database:
+        if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+            return {}
+        rows = database.execute("SELECT key, body FROM entries WHERE name = 'state'")
+        return {key: CODECS["state"].decode(body) for key, body in rows}

@@ -105,6 +105,47 @@ class Standing(Struct, frozen=True):
     suspended: tuple[str, ...] = ()
     """The topics on which it has no voice."""
     pardoned: float = 0.0
+    retired: Literal["handing-over", "replaced", "disputed"] | None = None
+    """Nothing more is taken from such a key. While it hands over, the tickets that we hold still count."""
+    predecessor: NodeId | None = None
+
+
+class Follower(Struct, frozen=True):
+    """A node that vouches for us, and has asked for pushes."""
+
+    seen: float
+    origin: str
+
+
+class Fate(Struct, frozen=True):
+    """What has become of another node's key."""
+
+    claimants: tuple[NodeId, ...]
+    """The keys that it has named as its successor."""
+    successor: NodeId | None = None
+    """The one that we have followed."""
+    disputed: bool = False
+    decided: bool = False
+    """By the operator, so no further claim counts."""
+
+
+class EarlierKey(Struct, frozen=True):
+    """What one of our own keys signed as it was replaced."""
+
+    succession: Signed
+    admission: Signed | None = None
+
+
+class Invitation(Struct, frozen=True):
+    """Its secret is not kept, only the ID of the key that the secret gives."""
+
+    friend: str
+    inviter: str
+    """What we call ourselves to the friend."""
+    created: float
+    expires: float
+    used_by: NodeId | None = None
+    revoked: bool = False
 
 
 class Watched(Struct, frozen=True, omit_defaults=True):

@@ -44,12 +44,22 @@ async def status(runtime: Runtime, _: requests.Nothing) -> replies.Status:
         storage_trouble=runtime.store.trouble,
         net=runtime.peering.status(),
         dry_run=context.settings.dry_run,
+        closed=node.members.is_closed,
+        disputes=[
+            replies.Dispute(each, context.tables.tnl[each].name, claimants)
+            for each, claimants in node.successions.disputes()
+        ],
+        clone_seen=node.arrivals.clone_seen,
         suspended=[
             replies.Suspension(each, friend.name, topics)
             for each, friend in context.tables.tnl.items()
             if (topics := node.credibility.suspensions(each))
         ],
     )
+
+
+async def config(runtime: Runtime, _: requests.Nothing) -> replies.Configuration:
+    return replies.Configuration.of(runtime.node.context.settings, runtime.sources)
 
 
 async def health(runtime: Runtime, _: requests.Nothing) -> replies.Health:
@@ -126,6 +136,7 @@ async def remove_token(runtime: Runtime, request: requests.AboutToken) -> replie
 
 HANDLERS: Handlers = {
     endpoints.STATUS: status,
+    endpoints.CONFIG: config,
     endpoints.HEALTH: health,
     endpoints.OPENAPI: describe,
     endpoints.EVENTS: events,

@@ -81,7 +81,7 @@ async def remove_friend(runtime: Runtime, request: requests.AboutNode) -> replie
     return replies.Removed(1)
 
 
-async def pardon(runtime: Runtime, request: requests.Pardon) -> replies.Suspension:
+async def pardon(runtime: Runtime, request: requests.OneNode) -> replies.Suspension:
     node = parse_node_id(request.node)
     if node not in runtime.store.tables.standings and node not in runtime.store.tables.tnl:
         raise ProblemError(404, f"nothing is held against {node}")

@@ -18,6 +18,10 @@ from trustd.store.home import Home
 ANSWER_PATIENCE = 10.0
 FIRST_TRY_PATIENCE = 15.0
 _POLL = 0.2
+_ON_A_CLONE = (
+    "Stop one of the two, and give it a new home if you need both; then restart the other. "
+    "If the other is not yours, run `trustd key revoke`."
+)
 
 
 def examine(home: Home, environment: Mapping[str, str]) -> Iterator[Finding]:
@@ -49,6 +53,15 @@ def examine(home: Home, environment: Mapping[str, str]) -> Iterator[Finding]:
             "After a full disk it carries on by itself once there is room; for damage see docs/storage.md."
         )
         yield Finding("storage", "problem", status.storage_trouble, advice)
+    if status.clone_seen is not None:
+        yield Finding(
+            "clone", "problem", "this node's key has been seen running in another place too", _ON_A_CLONE
+        )
+    for each in status.disputes:
+        detail = f"the key of {each.name or each.node} is in dispute; claimed by {', '.join(each.claimants)}"
+        yield Finding(
+            "friends", "problem", detail, "Ask its owner for their ID, and run `trustd key accept ID`."
+        )
     written = load_settings(home.settings_file, environment, {}) if settings.level == "ok" else None
     yield from check_network(status, written)
 

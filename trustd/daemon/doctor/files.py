@@ -7,8 +7,8 @@ import stat
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
+from trustd.daemon.configuration import check_addresses
 from trustd.daemon.doctor.findings import Finding
-from trustd.net.addresses import parse_address
 from trustd.node.settings import load_settings
 from trustd.protocol.errors import InvalidInputError
 from trustd.store import schema
@@ -22,12 +22,7 @@ LOW_BELOW_BYTES = 64 * MIB
 
 def check_settings(home: Home, environment: Mapping[str, str]) -> Iterator[Finding]:
     try:
-        settings = load_settings(home.settings_file, environment, {})
-        for address in (settings.listen, settings.api):
-            parse_address(address)
-        for address in filter(None, (settings.advertise, *settings.bootstrap)):
-            if parse_address(address)[1] == 0:
-                raise InvalidInputError(f"{address!r} cannot be dialled: its port is 0")
+        check_addresses(load_settings(home.settings_file, environment, {}))
     except InvalidInputError as error:
         advice = (
             f"Correct it in {home.settings_file} or the environment: the daemon will not start like this."

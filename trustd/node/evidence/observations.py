@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from trustd.net.tasks import Tasks
-from trustd.node.changes import ObservationsChanged
+from trustd.node.changes import ObservationsChanged, TicketsRenewed
 from trustd.node.clock import Misdated
 from trustd.node.context import BusyError, Context
 from trustd.node.evidence.dealings import Dealings, own_and_shared
@@ -70,6 +70,7 @@ class Observations:
                     latest = replace(known, revision=self._store.revision + len(renewed) + 1)
                     renewed.append(self._with_ticket(latest, shared, known, self._disclosure.is_public))
             await self._store.record((), renewed)
+        self._context.changes.publish(TicketsRenewed())
 
     async def redate(self, misdated: Misdated) -> None:
         """Correct the observations that a wrong clock dated, and their tickets."""
@@ -88,6 +89,12 @@ class Observations:
                     revision = self._store.revision + 1
                     await self._store.forget(await self._folded(known, history, revision, anew=True), history)
             self._context.changes.publish(ObservationsChanged(subject))
+
+    async def move(self, subject: str, new_subject: str) -> None:
+        """The subject has another name now."""
+        if history := await self._store.observations_of(subject):
+            await self.add([replace(each, subject=new_subject) for each in history])
+            await self.forget(subject)
 
     async def close(self) -> None:
         """Finish the writes that are waiting."""

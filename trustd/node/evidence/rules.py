@@ -73,6 +73,14 @@ class Rules:
         await self._context.store.sync()
         return in_force
 
+    def copy(self, target: str, other: str) -> None:
+        """The other target gets the same rule, unless it has one, or there is no room."""
+        rule = self._rules.get(target)
+        if rule is not None and other not in self._rules and len(self._rules) < MAX_RULES:
+            self._rules[other] = rule
+            self._changed(other, rule.action, rule.reason)
+            self._alarm.ring()
+
     def current(self) -> Iterator[tuple[str, Rule]]:
         return ((target, rule) for target, rule in self._rules.items() if self._in_force(rule))
 

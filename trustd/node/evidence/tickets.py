@@ -102,7 +102,7 @@ class HeldTickets:
         """Hold each ticket that is its author's newest, and judge it if we know better."""
         by_subject: dict[str, list[Ticket]] = defaultdict(list)
         for ticket in tickets:
-            if ticket.author != self._context.id:
+            if ticket.author != self._context.id and not self._credibility.is_retired(ticket.author):
                 by_subject[ticket.subject].append(ticket)
         now, unset = self._context.now(), self._context.clock.is_unset
         for subject, about in by_subject.items():
@@ -124,6 +124,11 @@ class HeldTickets:
         ticket = held.ticket
         old = by_author.get(ticket.author)
         if old is None:
+            if (
+                earlier := by_author.pop(self._credibility.predecessor(ticket.author) or "", None)
+            ) is not None:
+                self._context.store.drop(ticket.subject, earlier.ticket.author)
+                held = _in_place_of(earlier, held)
             if len(by_author) >= MAX_TICKETS_PER_SUBJECT and not self._make_room(by_author, held):
                 return False
         elif ticket.sequence <= old.ticket.sequence:
@@ -134,9 +139,7 @@ class HeldTickets:
                 by_author[ticket.author] = better
             return False
         else:
-            # Signing the same view again earns no second credit, and no second blame.
-            judged = old.judged and (ticket.summary is None or _side(ticket) == _side(old.ticket))
-            held = replace(held, judged=judged, origin=held.origin or old.origin, marks=old.marks)
+            held = _in_place_of(old, held)
         self._context.store.hold(held)
         by_author[ticket.author] = held
         return True
@@ -162,6 +165,15 @@ class HeldTickets:
         self._context.store.drop(weakest.ticket.subject, weakest.ticket.author)
         del by_author[weakest.ticket.author]
         return True
+
+
+def _in_place_of(old: HeldTicket, new: HeldTicket) -> HeldTicket:
+    """Signing the same view again, even under a new key, earns no second credit, and no second blame."""
+    before, author, marks = old.ticket.author, new.ticket.author, old.marks
+    if before != author:
+        marks = tuple(replace(mark, node=author) if mark.node == before else mark for mark in marks)
+    judged = old.judged and (new.ticket.summary is None or _side(new.ticket) == _side(old.ticket))
+    return replace(new, judged=judged, origin=new.origin or old.origin, marks=marks)
 
 
 def _side(ticket: Ticket) -> str | None:

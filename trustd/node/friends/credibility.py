@@ -6,6 +6,7 @@ only its voice on that topic, and only once it has been wrong far more often tha
 """
 
 from heapq import nlargest, nsmallest
+from typing import Literal
 
 from msgspec.structs import replace
 
@@ -106,15 +107,23 @@ class Credibility:
     def is_guilty(self, node: NodeId) -> bool:
         return self._standings.get(node, _STRANGER).guilt is not None
 
+    def is_retired(self, node: NodeId) -> bool:
+        return self._standings.get(node, _STRANGER).retired is not None
+
+    def predecessor(self, node: NodeId) -> NodeId | None:
+        return self._standings.get(node, _STRANGER).predecessor
+
     def suspensions(self, node: NodeId) -> tuple[str, ...]:
         suspended = self._standings.get(node, _STRANGER).suspended
         return () if suspended and self._rules.action_on_node(node) == "allow" else suspended
 
     def is_silenced(self, node: NodeId, topic: str = EVERY_TOPIC) -> bool:
         """Whether it has no voice on the topic. Unlike a refusal, this never changes by time alone."""
+        standing = self._standings.get(node, _STRANGER)
+        if standing.retired in ("replaced", "disputed"):
+            return True
         if action := self._rules.action_on_node(node):
             return action == "block"
-        standing = self._standings.get(node, _STRANGER)
         if suspended := standing.suspended:
             known = topic in standing.topics or topic == EVERY_TOPIC
             if EVERY_TOPIC in suspended or (topic if known else OTHER_TOPICS) in suspended:
@@ -123,6 +132,8 @@ class Credibility:
 
     def refuses(self, node: NodeId) -> bool:
         """Whether the node's requests are refused and it is asked nothing."""
+        if node in self._suspects and self.is_retired(node):
+            return True
         if action := self._rules.action_on_node(node):
             return action == "block"
         if node not in self._suspects:
@@ -176,7 +187,13 @@ class Credibility:
         self._context.events.emit("pardoned", f"node:{node}", "pardoned by the operator")
         self._store(
             node,
-            Standing(_cleared(standing.conduct), None, standing.barred, cleared, (), self._context.now()),
+            replace(
+                standing,
+                conduct=_cleared(standing.conduct),
+                topics=cleared,
+                suspended=(),
+                pardoned=self._context.now(),
+            ),
         )
         return standing.suspended
 
@@ -229,6 +246,15 @@ class Credibility:
             guilt = Equivocation(first.signed, second.signed)
             self._store(first.author, replace(self._standings.get(first.author, _STRANGER), guilt=guilt))
         return True
+
+    def retire(self, key: NodeId, state: Literal["handing-over", "replaced", "disputed"] | None) -> None:
+        self._store(key, replace(self._standings.get(key, _STRANGER), retired=state))
+
+    def inherit(self, old: NodeId, new: NodeId) -> None:
+        """A new key starts with the old one's standing, unless it has a bad one of its own."""
+        own = self._standings.get(new, _STRANGER)
+        standing = own if _is_suspect(own) else self._standings.get(old, _STRANGER)
+        self._store(new, replace(standing, retired=None, predecessor=old))
 
     def bar(self, node: NodeId, barred: bool) -> None:
         standing = self._standings.get(node, _STRANGER)
@@ -291,8 +317,11 @@ class Credibility:
         if node in self._recommendations:
             self._recommendations.weigh()
         publish = self._context.changes.publish
-        if self.refuses(node) != refused or standing.guilt != before.guilt:
-            if standing.guilt is None:
+        if self.refuses(node) != refused or (standing.guilt, standing.retired) != (
+            before.guilt,
+            before.retired,
+        ):
+            if standing.guilt is None and standing.retired == before.retired:
                 self._announce(node, refused, about)
             publish(VoicesChanged(node))
         if standing.suspended != before.suspended:
@@ -326,7 +355,7 @@ class Credibility:
     def _significance(self, node: NodeId) -> tuple[bool, float]:
         standing, conduct = self._standings[node], self.conduct(node)
         weight = conduct.service_points + conduct.malice_points + (standing.guilt is not None)
-        return node in self._context.tables.tnl or standing.barred, weight
+        return node in self._context.tables.tnl or standing.barred, weight + bool(standing.retired)
 
 
 def _is_low(conduct: frep.Conduct, recommended: float = NEUTRAL) -> bool:
@@ -338,7 +367,7 @@ def _is_doubtful(conduct: frep.Conduct) -> bool:
 
 
 def _is_suspect(standing: Standing) -> bool:
-    return standing.guilt is not None or bool(standing.suspended) or _is_low(standing.conduct)
+    return bool(standing.guilt or standing.suspended or standing.retired) or _is_low(standing.conduct)
 
 
 def _excess(conduct: frep.Conduct) -> float:

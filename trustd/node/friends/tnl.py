@@ -14,15 +14,18 @@ from trustd.net.interface import UNKNOWN_ORIGIN
 from trustd.node.changes import CredibilityChanged, TnlChanged, WeightsChanged
 from trustd.node.context import Context
 from trustd.node.friends.credibility import Credibility
+from trustd.node.timing import elapsed
 from trustd.protocol.errors import InvalidInputError
+from trustd.protocol.lru import Lru
 from trustd.protocol.records import Ticket
 from trustd.protocol.subjects import kind_of
 from trustd.store.rows import Friend
-from trustd.trust.evidence import NEUTRAL
+from trustd.trust.evidence import HOUR, NEUTRAL
 
 MAX_FRIENDS = 1024
 MAX_NAME = 64
 MAX_HOSTS = 4
+LONGEST_REST = 3 * HOUR
 MERIT_TICKETS = 2.5
 MERIT_CREDIBILITY = 0.75
 MERIT_WEIGHT = 0.5
@@ -37,10 +40,13 @@ class Tnl:
         self._credibility = credibility
         self._friends = context.tables.tnl
         self._active: list[NodeId] | None = None
+        self._resting: Lru[NodeId, float] = Lru(MAX_FRIENDS)
         context.changes.subscribe(WeightsChanged, self._forget_order)
         context.changes.subscribe(CredibilityChanged, lambda change: self._review(change.node))
 
-    async def add(self, node: NodeId, weight: float = 1.0, name: str = "") -> None:
+    async def add(
+        self, node: NodeId, weight: float = 1.0, name: str = "", cause: str = "added by hand"
+    ) -> None:
         if node == self._context.id:
             raise InvalidInputError("that is this node's own ID")
         if not 0 < weight <= 1:
@@ -54,16 +60,35 @@ class Tnl:
         self._friends[node] = replace(friend, weight=weight, by_hand=True, name=name or friend.name)
         self.locate(node)
         self._credibility.bar(node, False)
-        self._changed(node, "tnl-added", "added by hand")
+        self._changed(node, "tnl-added", cause, by_hand=True)
         await self._context.store.sync()
 
     async def remove(self, node: NodeId) -> bool:
         if self._friends.pop(node, None) is None:
             return False
         self._credibility.bar(node, True)
-        self._changed(node, "tnl-removed", "removed by hand")
+        self.discard(self._credibility.predecessor(node) or node)
+        self._changed(node, "tnl-removed", "removed by hand", by_hand=True)
         await self._context.store.sync()
         return True
+
+    def hand_over(self, old: NodeId, new: NodeId) -> None:
+        """A member's new key gets an entry like that of its old one."""
+        if (friend := self._friends.get(old)) is not None and not self._credibility.is_vouched_for(new):
+            self._friends[new] = replace(friend, cursor=0)
+            self._changed(new, "tnl-added", f"in place of the key {old}", friend.by_hand)
+
+    def refresh(self, node: NodeId) -> None:
+        """A member that was not heard is back."""
+        self._context.changes.publish(TnlChanged(node, self._credibility.is_vouched_for(node)))
+
+    def discard(self, old: NodeId) -> None:
+        if (friend := self._friends.pop(old, None)) is not None:
+            self._changed(old, "tnl-removed", "its key was replaced", friend.by_hand)
+
+    def name_of(self, node: NodeId) -> str:
+        """For a sentence."""
+        return (self._friends[node].name if node in self._friends else "") or node[:12]
 
     def weight(self, node: NodeId) -> float:
         """The entry's weight, less what its node has lost in credibility, on the topic where it lost most."""
@@ -86,6 +111,14 @@ class Tnl:
         """The active members, less those that we doubt on these kinds of subject."""
         kinds, doubts = {kind_of(subject) for subject in subjects}, self._credibility.doubts
         return [node for node in self.active() if not all(doubts(node, kind) for kind in kinds)]
+
+    def let_rest(self, node: NodeId, seconds: float) -> None:
+        if seconds:
+            self._resting.put(node, elapsed() + min(seconds, LONGEST_REST))
+
+    def is_resting(self, node: NodeId) -> bool:
+        """It is to be spared routine exchanges and unprovoked challenges."""
+        return self._resting.get(node, 0.0) > elapsed()
 
     def in_good_standing(self) -> list[NodeId]:
         return [node for node in self.active() if not self._credibility.doubts(node)]
@@ -167,6 +200,12 @@ class Tnl:
     def _forget_order(self, _: WeightsChanged) -> None:
         self._active = None
 
-    def _changed(self, node: NodeId, kind: str, detail: str) -> None:
+    def _changed(self, node: NodeId, kind: str, detail: str, by_hand: bool = False) -> None:
         self._context.events.emit(kind, f"node:{node}", detail)
-        self._context.changes.publish(TnlChanged(node))
+        self._context.changes.publish(TnlChanged(node, by_hand))
+
+
+def checked_name(name: str) -> str:
+    if len(name) > MAX_NAME or not name.isprintable():
+        raise InvalidInputError(f"a name is at most {MAX_NAME} printable characters")
+    return name

@@ -116,7 +116,7 @@ class Challenges:
         ]
         if friends:
             target = self._context.rng.choice(friends)
-            if self._turns.take(target):
+            if not self._tnl.is_resting(target) and self._turns.take(target):
                 await self.challenge(target, "unprovoked")
 
     async def challenge(self, target: NodeId, cause: str, hurried: bool = False) -> float | None:

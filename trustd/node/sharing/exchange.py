@@ -1,138 +1,168 @@
-"""The exchange with TNL members: their tickets, recommendations, vouch lists and proofs of guilt.
+"""Fetches from TNL members their tickets, recommendations, vouch lists and proofs of guilt, and takes pushes.
 
-A new friend is asked at once. Then the rounds thin out to one an upkeep, each with a few friends in turn.
+A member is caught up with when it is added, when we start or come back online, and when a push shows a gap.
+Each upkeep a few are asked in turn, which repairs whatever else was missed.
 """
 
 import asyncio
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
+from enum import Enum, auto
 
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
-from trustd.node.changes import TnlChanged
+from trustd.net.tasks import Tasks
+from trustd.node.changes import CaughtUp, LinkOpened, TnlChanged
 from trustd.node.context import Context
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.recommendations import Views
-from trustd.node.friends.tnl import Tnl
+from trustd.node.friends.tnl import MAX_FRIENDS, Tnl
 from trustd.node.friends.vouches import Vouches
-from trustd.node.quotas import STEPS_PER_SIGNATURE
-from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.gossip import Gossip
-from trustd.node.timing import Alarm, elapsed, together
+from trustd.node.sharing.push import PAGE
+from trustd.node.timing import Alarm, together
 from trustd.protocol.errors import MalformedError
-from trustd.protocol.limits import MAX_ACCUSATIONS
-from trustd.protocol.lru import Lru
-from trustd.protocol.messages import Equivocation, Exchange, Ledger
+from trustd.protocol.messages import Done, Equivocation, Exchange, Ledger, Message, Push, Refusal
 from trustd.protocol.records import Signed
-from trustd.store.rows import Experience
 
-PAGE = 128
 FRIENDS_PER_UPKEEP = 3
-MAX_FRIENDS_PER_ROUND = 16
-MAX_OUTSIDERS = 1024
+MAX_AT_ONCE = 16
 _FIRST_PAUSE = 1.0
 _PAUSE_GROWTH = 4
-_GATHERING_PAUSE = 0.2
+_GATHERING_PAUSE = 0.05
+
+
+class _Left(Enum):
+    """What an exchange leaves to do."""
+
+    NOTHING = auto()
+    TICKETS = auto()
+    LATER = auto()
+    """It failed, or new vouch lists lead to others that the friend may still be fetching."""
 
 
 class Exchanges:
     def __init__(
         self,
         context: Context,
-        disclosure: Disclosure,
         held_tickets: HeldTickets,
         credibility: Credibility,
         tnl: Tnl,
         vouches: Vouches,
+        gossip: Gossip,
     ) -> None:
         self._context = context
-        self._disclosure = disclosure
         self._held_tickets = held_tickets
         self._credibility = credibility
         self._tnl = tnl
         self._vouches = vouches
-        self._gossip = Gossip(context, held_tickets, tnl)
-        self._alarm = Alarm()
+        self._gossip = gossip
         self._turns: deque[NodeId] = deque()
-        self._behind = dict.fromkeys(context.tables.tnl)
-        """The friends who may have more for us."""
-        self._views: tuple[float, Views, tuple[Equivocation, ...]] | None = None
-        self._withdrawn: Lru[NodeId, int] = Lru(MAX_OUTSIDERS)
-        """How far each node outside our audience has been told of withdrawals."""
-        context.changes.subscribe(TnlChanged, self._catch_up_with)
+        self._at_once = asyncio.Semaphore(MAX_AT_ONCE)
+        self._tasks = Tasks(2 * MAX_FRIENDS)
+        self._catching_up: dict[NodeId, Alarm] = {}
+        self._unreached: set[NodeId] = set()
+        context.changes.subscribe(TnlChanged, lambda change: self._catch_up_with(change.node))
+        context.changes.subscribe(LinkOpened, self._follow_link)
 
     async def run(self) -> None:
-        interval = self._context.settings.upkeep_interval
-        pause = _FIRST_PAUSE
+        for friend in self._context.tables.tnl:
+            self._catch_up_with(friend)
         while self._context.settings.learn:
-            self._behind = {friend: None for friend in self._behind if self._tnl.is_active(friend)}
-            if pause < interval:
-                await self.exchange_with(list(self._behind)[:MAX_FRIENDS_PER_ROUND])
-            else:
-                await self.exchange_with(self._next_in_turn())
-            if await self._alarm.wait(min(pause, interval)):
-                await asyncio.sleep(_GATHERING_PAUSE)
-                pause = min(_FIRST_PAUSE, interval / 2)
-            else:
-                pause = min(interval, pause * _PAUSE_GROWTH)
+            await asyncio.sleep(self._context.settings.upkeep_interval)
+            self._unreached &= self._context.tables.tnl.keys()
+            for friend in self._next_in_turn():
+                self._catch_up_with(friend)
+
+    async def close(self) -> None:
+        await self._tasks.close()
 
     async def exchange_with(self, friends: list[NodeId]) -> None:
-        await together([self._pull(friend, self._vouches.wanted_from(friend)) for friend in friends])
+        """Once with each."""
+        await together([self._pull(friend) for friend in friends])
+
+    async def take_push(self, peer: NodeId, push: Push) -> Message:
+        if not self._tnl.is_vouched_for(peer) or not self._context.settings.learn:
+            return Refusal("unwanted", "this node does not follow you")
+        await self._take(peer, push.tickets, push.hearsay)
+        friend = self._context.tables.tnl.get(peer)
+        if friend is not None and push.after <= friend.cursor <= push.cursor and not push.more:
+            self._move_cursor(peer, push.cursor)
+        elif push.more or push.cursor:
+            self._catch_up_with(peer)
+        return Done()
+
+    def _follow_link(self, change: LinkOpened) -> None:
+        for friend in self._context.tables.tnl if change.first else {change.peer} & self._unreached:
+            self._catch_up_with(friend)
+
+    def _catch_up_with(self, friend: NodeId | None) -> None:
+        if friend is None or not self._context.settings.learn or not self._tnl.is_active(friend):
+            return
+        if friend in self._catching_up:
+            self._catching_up[friend].ring()
+        elif self._tasks.spawn("catch up", self._catch_up(friend)):
+            self._catching_up[friend] = Alarm()
+
+    async def _catch_up(self, friend: NodeId) -> None:
+        alarm, pause = self._catching_up[friend], _FIRST_PAUSE
+        try:
+            await asyncio.sleep(_GATHERING_PAUSE)
+            await alarm.wait(0)
+            while self._tnl.is_active(friend):
+                async with self._at_once:
+                    left = await self._pull(friend)
+                # Anyone can win a place by merit, and could then keep us reading for ever.
+                if left is _Left.TICKETS and self._tnl.is_vouched_for(friend):
+                    continue
+                if left is _Left.NOTHING or pause >= self._context.settings.upkeep_interval:
+                    if not await alarm.wait(0):
+                        return
+                elif not await alarm.wait(pause):
+                    pause *= _PAUSE_GROWTH
+                await asyncio.sleep(_GATHERING_PAUSE)
+        finally:
+            del self._catching_up[friend]
+
+    async def _pull(self, friend: NodeId) -> _Left:
+        entry, wanted = self._context.tables.tnl.get(friend), self._vouches.wanted_from(friend)
+        request = Exchange(entry.cursor if entry else 0, wanted, self._tnl.is_vouched_for(friend))
+        ledger = await self._context.call(friend, request, Ledger)
+        if ledger is None:
+            self._unreached.add(friend)
+            return _Left.LATER
+        self._unreached.discard(friend)
+        self._tnl.locate(friend)
+        await self._take(friend, ledger.tickets, ledger.hearsay)
+        new_lists = self._vouches.accept(ledger.vouch_lists, wanted)
         self._vouches.prune()
+        self._move_cursor(friend, ledger.cursor)
+        if ledger.more:
+            return _Left.TICKETS
+        self._credibility.hear(friend, Views(ledger.recommendations, ledger.doubted_on))
+        self._examine(ledger.equivocations)
+        self._tnl.let_rest(friend, ledger.rest if request.follows else 0.0)
+        if (
+            len(ledger.tickets) > PAGE // 2 and ledger.cursor != request.cursor
+        ):  # The first release says no more.
+            return _Left.TICKETS
+        self._context.changes.publish(CaughtUp(friend))
+        return _Left.LATER if new_lists else _Left.NOTHING
 
-    async def serve(self, peer: NodeId, request: Exchange) -> Ledger:
-        store, disclosure = self._context.store, self._disclosure
-        if not disclosure.confides_in(peer):
-            # Its cursor stays, so that it misses nothing if it is let in later.
-            page = await store.experiences(self._withdrawn.get(peer, 0), PAGE, forgotten=True)
-            withdrawals = await self._tickets(peer, page)
-            if page:
-                self._withdrawn.put(peer, page[-1].revision)
-            return Ledger(request.cursor, withdrawals)
-        # A cursor beyond our revision means that we were restored from a backup.
-        cursor = request.cursor if request.cursor <= store.revision else 0
-        page = await store.experiences(cursor, PAGE) if cursor < store.revision else []
-        self._context.quotas.spend(self._context.network.origin(peer), len(request.wanted))
-        tickets = await self._tickets(peer, page)
-        views, equivocations = self._current_views()
-        lists = self._vouches.newer_than(request.wanted, disclosure.is_public)
-        cursor = page[-1].revision if page else cursor
-        return Ledger(
-            cursor,
-            tickets,
-            lists,
-            views.credibility,
-            equivocations,
-            self._gossip.news_for(peer),
-            views.doubted_on,
-        )
+    async def _take(self, friend: NodeId, own: Sequence[Signed], hearsay: Sequence[Signed]) -> None:
+        await self._context.quotas.wait_turn(len(own))
+        tickets = self._held_tickets.open_all(own[:PAGE], friend)
+        await self._held_tickets.keep(tickets)
+        self._gossip.note(tickets)
+        await self._gossip.hear(friend, hearsay)
 
-    async def _tickets(self, peer: NodeId, page: list[Experience]) -> tuple[Signed, ...]:
-        await self._context.quotas.wait_turn(len(page))
-        self._context.quotas.spend(self._context.network.origin(peer), STEPS_PER_SIGNATURE * len(page))
-        return tuple(ticket.signed for each in page if (ticket := self._disclosure.ticket_for(peer, each)))
-
-    async def _pull(self, friend: NodeId, wanted: dict[NodeId, int]) -> None:
+    def _move_cursor(self, friend: NodeId, cursor: int) -> None:
         tnl = self._context.tables.tnl
-        cursor = tnl[friend].cursor if friend in tnl else 0
-        ledger = await self._context.call(friend, Exchange(cursor, wanted), Ledger)
-        behind = ledger is None
-        if ledger is not None:
-            self._tnl.locate(friend)
-            tickets = self._held_tickets.open_all(ledger.tickets[:PAGE], friend)
-            await self._held_tickets.keep(tickets)
-            self._gossip.note(tickets)
-            await self._gossip.hear(friend, ledger.hearsay)
-            behind = self._vouches.accept(ledger.vouch_lists, wanted) or len(tickets) > PAGE // 2
-            self._credibility.hear(friend, Views(ledger.recommendations, ledger.doubted_on))
-            self._examine(ledger.equivocations)
-            if friend in tnl and tnl[friend].cursor != ledger.cursor:
-                tnl[friend] = replace(tnl[friend], cursor=ledger.cursor)
-        self._behind.pop(friend, None)
-        if behind:
-            self._behind[friend] = None
+        if friend in tnl and tnl[friend].cursor != cursor:
+            tnl[friend] = replace(tnl[friend], cursor=cursor)
 
     def _examine(self, equivocations: tuple[Equivocation, ...]) -> None:
         open_ticket = self._context.notary.open_ticket
@@ -140,23 +170,8 @@ class Exchanges:
             for each in equivocations:
                 self._credibility.convict(open_ticket(each.first), open_ticket(each.second))
 
-    def _current_views(self) -> tuple[Views, tuple[Equivocation, ...]]:
-        """Worked out a few times an upkeep at most, however many peers ask."""
-        if self._views is None or elapsed() > self._views[0]:
-            proofs = [
-                each.guilt for each in self._context.tables.standings.values() if each.guilt is not None
-            ]
-            until = elapsed() + self._context.settings.upkeep_interval / 2
-            self._views = until, self._credibility.views(), tuple(proofs[-MAX_ACCUSATIONS:])
-        return self._views[1:]
-
     def _next_in_turn(self) -> list[NodeId]:
         if not self._turns:
             self._turns.extend(self._tnl.active())
         due = [self._turns.popleft() for _ in range(min(FRIENDS_PER_UPKEEP, len(self._turns)))]
-        return [friend for friend in due if self._tnl.is_active(friend)]
-
-    def _catch_up_with(self, change: TnlChanged) -> None:
-        if (node := change.node) is not None and node in self._context.tables.tnl:
-            self._behind = {node: None} | self._behind
-            self._alarm.ring()
+        return [friend for friend in due if not self._tnl.is_resting(friend)]

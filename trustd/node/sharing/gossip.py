@@ -1,7 +1,7 @@
 """Friends' tickets travel one step further, so that each node asked answers for two hops.
 
-That gives a query the reach of several times its budget. Nothing depends on it: what is missed here, in a
-burst or over a restart, can still be found by asking.
+That gives a query the reach of several times its budget. Warnings are also pushed at once. Nothing
+depends on it: what is missed here, in a burst or over a restart, can still be found by asking.
 """
 
 from collections import deque
@@ -47,6 +47,6 @@ class Gossip:
 
     async def hear(self, friend: NodeId, records: Sequence[Signed]) -> None:
         """The friend answers for them as their relay."""
-        tickets = self._held_tickets.open_all(records[:MAX_TOLD_AT_ONCE])
+        tickets = self._held_tickets.open_all(records)
         current = [each for each in tickets if each.public and not self._held_tickets.has_expired(each)]
         await self._held_tickets.keep(current, friend)

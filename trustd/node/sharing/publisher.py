@@ -29,6 +29,7 @@ MAX_SET_ASIDE = 4096
 
 _PUBLISHED = "published-revision"
 _PUBLISHED_AMONG = "published-among"
+_PUBLISHED_BY = "published-by"
 _RENEWED = "renewed-revision"
 _RENEWED_SINCE = "renewed-since-revision"
 
@@ -62,6 +63,8 @@ class Publisher:
 
     async def run(self) -> None:
         self._note_change_of_sharing()
+        if self._state.setdefault(_PUBLISHED_BY, self._context.id) != self._context.id:
+            self._state.update({_PUBLISHED_BY: self._context.id, _PUBLISHED: "0"})
         pause = _FIRST_PAUSE
         while True:
             self._start_over_if_network_grew()

@@ -143,6 +143,8 @@ class Scoring:
                 barred.append(
                     left_out(Opinion(author, summary), "signed two tickets under one sequence number")
                 )
+            elif credibility.is_retired(author) and credibility.is_silenced(author):
+                barred.append(left_out(Opinion(author, summary), "its key is replaced or in dispute"))
             elif not heard:
                 barred.append(left_out(Opinion(author, summary), f"suspended on {topics[0].name}"))
             else:

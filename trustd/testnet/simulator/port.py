@@ -1,14 +1,14 @@
 """One node's end of the in-memory network: the simulator's `Network`."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import Context, ContextVar
 from functools import cached_property, partial
 from typing import Any
 
 from trustd.crypto.identity import ID_BYTES, NodeId
 from trustd.net.addresses import is_numeric
-from trustd.net.interface import UNKNOWN_ORIGIN, Handler, Peer, UnreachableError
+from trustd.net.interface import UNKNOWN_ORIGIN, Gate, Handler, Peer, UnreachableError
 from trustd.net.overlay.datagrams import FIND_BYTES
 from trustd.net.overlay.lookup import BUCKET_SIZE, CONTACTS_PER_REPLY, look_up
 from trustd.node.settings import Settings
@@ -46,6 +46,8 @@ class Port:
         self._running = True
         self._joining: asyncio.Task[list[NodeId]] | None = None
         self._misses: dict[int, int] = {}
+        self._gate: Gate | None = None
+        self._on_link: Callable[[NodeId], None] | None = None
 
     def open(self) -> None:
         self._ether.attach(self)
@@ -61,6 +63,20 @@ class Port:
 
     def serve(self, handler: Handler) -> None:
         self._handler = handler
+
+    def guard(self, gate: Gate | None) -> None:
+        """It keeps requests out. Simulated look-ups pass."""
+        self._gate = gate
+
+    def on_link(self, listener: Callable[[NodeId], None]) -> None:
+        self._on_link = listener
+
+    def relink(self) -> None:
+        """Both ends of each link learn that it has opened, as after a restart."""
+        for peer in self.neighbours():
+            for end, other in ((self, peer), (self._ether.ports[peer], self.id)):
+                if end._on_link is not None:
+                    end._on_link(other)
 
     async def request(self, peer: NodeId, message: Message, timeout: float) -> Message:
         if not self._running:
@@ -93,7 +109,8 @@ class Port:
         return [_name(number) for number in found]
 
     def neighbours(self) -> Sequence[NodeId]:
-        return self._ether.neighbours(self.id) if self._running else ()
+        linked = self._ether.neighbours(self.id) if self._running else []
+        return linked if self._gate is None else list(filter(self._gate.admits, linked))
 
     def peers(self) -> Sequence[Peer]:
         linked = dict.fromkeys(self.neighbours())
@@ -131,11 +148,17 @@ class Port:
         except MalformedError as error:
             return Refusal("invalid", str(error))
 
+    def _lets_in(self, other: "Port") -> bool:
+        gate = self._gate
+        if gate is None or gate.admits(other.id) or gate.host_of(other.id):
+            return True
+        return other._gate is not None and gate.admits(other.id, other._gate.credentials())
+
     def _arrive(
         self, peer: NodeId, message: Message, honest: bool, reply: asyncio.Future[Message | None]
     ) -> None:
         port = self._ether.ports.get(peer)
-        if port is not None and port._handler is not None:
+        if port is not None and port._handler is not None and port._lets_in(self) and self._lets_in(port):
             work = port._answer(port._handler, self.id, message, honest, reply)
             # The loop holds the task through what it waits for, and ends it with the run at the latest.
             asyncio.Task(work, loop=self._loop, context=_CAUSED[honest].copy())

@@ -67,7 +67,7 @@ def _faults_kept_from_log(faults: list[BaseException]) -> Iterator[None]:
             faults.append(error)
         raise structlog.DropEvent
 
-    before = structlog.get_config()
+    before = structlog.get_config() if structlog.is_configured() else None
     quiet = structlog.make_filtering_bound_logger(logging.ERROR)
     structlog.configure(
         [keep], quiet, logger_factory=structlog.ReturnLoggerFactory(), cache_logger_on_first_use=False
@@ -75,7 +75,9 @@ def _faults_kept_from_log(faults: list[BaseException]) -> Iterator[None]:
     try:
         yield
     finally:
-        structlog.configure(**before)
+        structlog.reset_defaults()
+        if before is not None:
+            structlog.configure(**before)
 
 
 @contextmanager

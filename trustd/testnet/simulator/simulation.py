@@ -101,19 +101,31 @@ class Simulation:
         await self.nodes.pop(node.id).close()
 
     async def restart(
-        self, node: Node, *, store: Store | None = None, clock_offset: float | None = None, **settings: Any
+        self,
+        node: Node,
+        *,
+        key: Identity | None = None,
+        store: Store | None = None,
+        clock_offset: float | None = None,
+        **settings: Any,
     ) -> Node:
-        """A new node with the same key and links, and unless told the same store, clock and settings."""
+        """A new node with the same links, and unless told the same key, store, clock and settings."""
         if node.id in self.nodes:
             await self.stop(node)
         host = self._hosts[node.id]
-        self._hosts[node.id] = replace(
+        host = replace(
             host,
+            key=key or host.key,
             store=store or host.store,
             clock_offset=host.clock_offset if clock_offset is None else clock_offset,
             settings=replace(host.settings, **settings),
         )
-        return self._start(self._hosts[node.id])
+        self._hosts[host.key.id] = host
+        restarted = self._start(host)
+        for peer in list(self._ether.links[node.id]):
+            self._ether.link(restarted.id, peer)
+        Variables().run(self._ether.ports[restarted.id].relink)
+        return restarted
 
     def link(self, node: Node, *others: Node) -> None:
         """With `min_links=0` these are the only links, so a scenario can lay out its own graph."""

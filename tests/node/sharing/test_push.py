@@ -1,0 +1,132 @@
+"""Pushes, on virtual time and default settings."""
+
+from copy import copy, deepcopy
+
+import pytest
+
+from tests.node.scenarios import addresses, chain, heard_from, listed, local, overheard, simulated, tell
+from trustd.node.sharing.push import MAX_FOLLOWERS_PER_ORIGIN
+from trustd.protocol.messages import Exchange, Push
+from trustd.trust.evidence import HOUR
+
+ONE = addresses(1)
+
+
+async def friends(sim, **settings):
+    one, other = sim.add_many(2, min_links=0, **settings)
+    await sim.befriend(one, other)
+    await sim.befriend(other, one)
+    await sim.sleep(60)
+    return one, other
+
+
+def backup(store):
+    saved = copy(store)
+    vars(saved).update(deepcopy({name: each for name, each in vars(store).items() if name != "on_loss"}))
+    return saved
+
+
+@pytest.mark.parametrize("subject", [ONE[0], "user:cheat"])
+@simulated
+async def test_a_warning_and_its_withdrawal_go_two_steps_at_once_and_no_further(sim, subject):
+    third, second, first, author = await chain(sim, 4, profile="edge")
+    await sim.sleep(60)
+    await tell(sim, author, [subject])
+    await sim.sleep(1)
+    assert [heard_from(await local(each, subject)) for each in (first, second, third)] == [
+        {author.id}
+    ] * 2 + [set()]
+    await author.forget(subject)
+    await sim.sleep(1)
+    assert not any([heard_from(await local(each, subject)) for each in (first, second)])
+
+
+@simulated
+async def test_what_is_for_friends_only_reaches_them_at_once_and_goes_no_further(sim):
+    friend, author = await friends(sim, share="tnl")
+    beyond, fan = sim.add_many(2, min_links=0)
+    await sim.befriend(beyond, friend)
+    await sim.befriend(friend, beyond)
+    await sim.befriend(fan, author)
+    await sim.sleep(60)
+    pushes = overheard(sim, Push)
+    await tell(sim, author, ONE)
+    await sim.sleep(1)
+    assert await listed(friend) == set(ONE)
+    assert [receiver for _, receiver, _ in pushes] == [friend.id]
+    await sim.befriend(author, fan)
+    await sim.sleep(1)
+    assert await listed(fan) == set(ONE), "whichever of the two vouches first"
+
+
+@simulated
+async def test_a_burst_arrives_whole_in_few_messages(sim):
+    friend, author = await friends(sim, share="tnl")
+    pushes, pulls = overheard(sim, Push), overheard(sim, Exchange)
+    for start in range(0, 1000, 10):
+        await tell(sim, author, addresses(10, start))
+    await sim.sleep(3)
+    assert len(await listed(friend)) == 1000
+    assert len(pushes) + len(pulls) <= 12
+
+
+@pytest.mark.parametrize("away", ["friend", "author"])
+@simulated
+async def test_a_node_that_was_away_catches_up_without_an_upkeep(sim, away):
+    friend, author = await friends(sim, share="tnl", upkeep_interval=24 * HOUR)
+    await sim.stop(friend)
+    await tell(sim, author, addresses(700))
+    await sim.sleep(HOUR)
+    if away == "author":
+        await sim.stop(author)
+    friend = await sim.restart(friend)
+    if away == "author":
+        await sim.sleep(HOUR)
+        await sim.restart(author)
+    await sim.sleep(3)
+    assert len(await listed(friend)) == 700
+
+
+@pytest.mark.parametrize("restarts", [0, 2])
+@simulated
+async def test_a_friend_hears_all_that_follows_a_restore(sim, restarts):
+    friend, author = await friends(sim, share="tnl")
+    saved = backup(author.context.store)
+    for _ in range(restarts):
+        author = await sim.restart(author)
+    await tell(sim, author, addresses(10))
+    await sim.sleep(5)
+    await sim.stop(friend)
+    author = await sim.restart(author, store=saved)
+    await tell(sim, author, addresses(12, 100))
+    friend = await sim.restart(friend)
+    await sim.sleep(5)
+    assert await listed(friend) == {*addresses(10), *addresses(12, 100)}
+    assert not friend.credibility.is_guilty(author.id) and author.arrivals.clone_seen is None
+
+
+@simulated
+async def test_a_crowd_of_followers_is_bounded_and_keeps_no_friend_out(sim):
+    author = sim.add(min_links=0)
+    for fake in sim.add_many(30, min_links=0, origin="one block"):
+        await sim.befriend(fake, author)
+    await sim.sleep(10)
+    friend = sim.add(min_links=0, origin="one block")
+    await sim.befriend(author, friend)
+    await sim.befriend(friend, author)
+    await sim.sleep(10)
+    assert len(author.context.tables.followers) == MAX_FOLLOWERS_PER_ORIGIN + 1
+    await friend.tnl.remove(author.id)
+    await tell(sim, author, ONE)
+    await sim.sleep(1)
+    assert friend.id not in author.context.tables.followers
+
+
+@simulated
+async def test_an_edge_node_is_spared_its_friends_routine_requests(sim):
+    home, phone = sim.add(min_links=0), sim.add(min_links=0, profile="edge", upkeep_interval=3 * HOUR)
+    await sim.befriend(home, phone)
+    await sim.sleep(60)
+    asked = overheard(sim, Exchange)
+    await sim.sleep(12 * HOUR)
+    assert 3 <= len(asked) <= 4

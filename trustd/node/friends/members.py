@@ -1,0 +1,244 @@
+"""A closed network's members: admitting and expelling, the gate of the network, and spreading the word.
+
+Every member holds all admissions. Each also shows its own chain when it links, so a newcomer gets in with a
+member that has not heard of it yet.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from hashlib import blake2b
+from typing import Literal
+
+import msgspec
+
+from trustd.crypto.identity import NodeId, node_id
+from trustd.node.changes import LinkOpened
+from trustd.node.context import Context
+from trustd.node.friends.roll import MAX_CHAIN, Entry, Traced, trace
+from trustd.node.quotas import ITEMS_PER_TURN
+from trustd.node.timing import Alarm, together
+from trustd.protocol.errors import InvalidInputError, MalformedError
+from trustd.protocol.limits import MAX_TICKETS
+from trustd.protocol.messages import Message, Refusal, Roll
+from trustd.protocol.notary import decode_body, encode_body
+from trustd.protocol.records import Admission, Signed, next_sequence
+from trustd.trust.evidence import DAY
+
+MAX_ADMISSIONS = 4096
+MAX_PER_SPONSOR = 512
+GUEST_GRACE = DAY
+"""Clocks differ, and it is for the inviter to say that an invitation has expired."""
+_FOUNDER = "founder"
+_decode_chain = msgspec.msgpack.Decoder(tuple[Signed, ...]).decode
+
+
+class Members:
+    roll: Traced
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._stored = context.tables.admissions
+        self.is_closed = context.settings.closed
+        if self.is_closed:
+            context.tables.state.setdefault(_FOUNDER, context.id)
+        self._entries = {
+            place: Entry(node_id(signed.key), decode_body(Admission, signed.body), signed)
+            for place, signed in self._stored.items()
+        }
+        self._to_tell: set[NodeId] = set()
+        self._alarm = Alarm()
+        self._retrace()
+        if self.is_closed:
+            context.changes.subscribe(LinkOpened, lambda change: self._tell([change.peer]))
+
+    @property
+    def founder(self) -> NodeId | None:
+        """The key that founded the network, which names it for good. It is kept while the node is open."""
+        return self._context.tables.state.get(_FOUNDER)
+
+    def credentials(self) -> bytes:
+        return encode_body(self.chain_of(self._context.id))
+
+    def admits(self, peer: NodeId, credentials: bytes = b"") -> bool:
+        if credentials and peer not in self.roll.members:
+            try:
+                self._settle(self._merge(_decode_chain(credentials)[:MAX_CHAIN]))
+            except (msgspec.DecodeError, RecursionError, ValueError):
+                return False
+        return peer in self.roll.members
+
+    def host_of(self, guest: NodeId) -> NodeId | None:
+        entry = self._guests.get(guest)
+        return entry.sponsor if entry and self._is_current(entry) else None
+
+    def chain_of(self, member: NodeId) -> tuple[Signed, ...]:
+        return tuple(each.signed for each in self.roll.members.get(member, ()))
+
+    def sponsor_of(self, member: NodeId) -> NodeId | None:
+        admitted = [each for each in self.roll.members[member] if each.said.role == "member"]
+        return admitted[-1].sponsor if admitted else None
+
+    async def expect(self, guest: NodeId, until: float) -> None:
+        """Have our relays let an invitation's key through to us."""
+        me = self._context.id
+        if len(self.roll.members.get(me, ())) >= MAX_CHAIN - 1 or me not in self.roll.members:
+            raise InvalidInputError(
+                "this node is too far from the founder to invite: let the founder invite it"
+            )
+        self._say(guest, "guest", until)
+        await self._spread()
+
+    def admit(self, node: NodeId) -> None:
+        """A member gets no second admission, which would put it beyond its inviter's reach."""
+        if node not in self.roll.members:
+            self._say(node, "member")
+        if node not in self.roll.members:
+            raise InvalidInputError("the founder has expelled that node, and only the founder can invite it")
+
+    async def expel(self, node: NodeId) -> list[NodeId]:
+        """Returns all who are out now."""
+        me, before = self._context.id, self.roll.members
+        if not self.is_closed or node not in before:
+            raise InvalidInputError(
+                f"{node} is no member" if self.is_closed else "this network is not closed"
+            )
+        if node == me or node in self.roll.founders:
+            raise InvalidInputError("neither this node nor the founder can be expelled")
+        admitted = [each for each in before[node] if each.said.role == "member"][-1]
+        if me not in self.roll.founders and admitted.sponsor != me:
+            raise InvalidInputError("only the founder and the member who invited it can expel a node")
+        self._say(node if me in self.roll.founders else admitted.said.node, "expelled")
+        await self._context.store.sync()
+        await self._spread()
+        return [each for each in before if each not in self.roll.members]
+
+    def enter(self, founder: NodeId, chain: Sequence[Signed]) -> None:
+        """It takes effect when the node next starts as a closed one."""
+        if founder != self.founder:
+            self._context.tables.state[_FOUNDER] = founder
+            self._stored.clear()
+            self._entries.clear()
+            self._retrace()
+        self._settle(self._merge(chain))
+
+    def name_successor(self, successor: NodeId) -> Signed | None:
+        return None if self.founder is None else self._signed(successor, "successor", 0.0)
+
+    def take_over(self, previous: NodeId, admission: Signed) -> None:
+        """What a replaced key has signed counts no more, so its successor signs it again."""
+        said = [each.said for each in self._entries.values() if each.sponsor == previous]
+        again = [self._signed(each.node, each.role, each.until) for each in said if each.role != "successor"]
+        self._merge([admission, *again])
+        self._retrace()
+
+    async def run(self) -> None:
+        while self.is_closed:
+            if not await self._alarm.wait(self._context.settings.upkeep_interval):
+                self._retrace()
+                self._to_tell.update(self._context.network.neighbours())
+            await self._spread()
+
+    async def serve(self, peer: NodeId, request: Roll) -> Message:
+        if not self.is_closed:
+            return Refusal("unsupported", "this network is not closed")
+        changed = False
+        for start in range(0, len(request.admissions), ITEMS_PER_TURN):
+            await self._context.quotas.wait_turn(len(request.admissions))
+            changed |= self._merge(request.admissions[start : start + ITEMS_PER_TURN])
+        self._settle(changed)
+        return Roll(self._digest)
+
+    def _say(self, node: NodeId, role: Literal["member", "expelled", "guest"], until: float = 0.0) -> None:
+        if not self._merge([self._signed(node, role, until)]):
+            raise InvalidInputError("this node has signed as many admissions as the network takes")
+        self._settle(True)
+
+    def _signed(
+        self, node: NodeId, role: Literal["member", "expelled", "guest", "successor"], until: float
+    ) -> Signed:
+        context, old = self._context, self._entries.get(f"{self._context.id} {node}")
+        sequence = next_sequence(old.said.sequence if old else 0, context.now(), context.rng)
+        return context.notary.sign(Admission(self.founder or context.id, node, sequence, role, until))
+
+    def _merge(self, records: Iterable[Signed]) -> bool:
+        """Keep what is news from members. Call `_settle` after it."""
+        changed = untraced = False
+        counts = Counter(each.sponsor for each in self._entries.values())
+        for signed in records:
+            sponsor = node_id(signed.key)
+            if sponsor not in self.roll.members and untraced:
+                self.roll, untraced = trace(self.founder or "", self._entries.values()), False
+            if sponsor not in self.roll.members and sponsor not in self.roll.replaced:
+                continue
+            try:
+                entry = Entry(sponsor, self._context.notary.open_remembered(Admission, signed), signed)
+            except MalformedError:
+                continue
+            place = f"{sponsor} {entry.said.node}"
+            old = self._entries.get(place)
+            if old is None:
+                # There is always room to expel.
+                is_new = entry.said.role == "expelled" and sponsor in self.roll.founders
+                is_new |= counts[sponsor] < MAX_PER_SPONSOR and len(self._entries) < MAX_ADMISSIONS
+            else:
+                is_new = entry.said.sequence > old.said.sequence and old.said.role != "successor"
+            counts_here = sponsor in self.roll.members or entry.said.role == "successor"
+            if is_new and counts_here and entry.said.founder == self.founder and self._is_current(entry):
+                self._entries[place], self._stored[place] = entry, signed
+                counts[sponsor] += old is None
+                changed = untraced = True
+        if untraced:
+            self.roll = trace(self.founder or "", self._entries.values())
+        return changed
+
+    def _settle(self, changed: bool) -> None:
+        if not changed:
+            return
+        before = self._announced
+        self._retrace()
+        for node in sorted(before ^ self._announced):
+            kind, detail = (
+                ("expelled", "is no member any more") if node in before else ("admitted", "is a member")
+            )
+            if node not in self.roll.replaced:
+                self._context.events.emit(kind, f"node:{node}", detail)
+        if self.is_closed:
+            self._context.network.guard(self)
+            self._tell(self._context.network.neighbours())
+
+    def _retrace(self) -> None:
+        me = self._context.id
+        current = [each for each in self._entries.values() if self._is_current(each)]
+        self.roll = trace(self.founder or "", current)
+        counting = {each.signed for each in self.roll.entries}
+        # Our own are kept: while a sponsor's new key is on its way, we may seem to be out.
+        for place, entry in list(self._entries.items()):
+            if entry.signed not in counting and (entry.sponsor != me or not self._is_current(entry)):
+                del self._entries[place], self._stored[place]
+        self._guests = {each.said.node: each for each in self.roll.entries if each.said.role == "guest"}
+        self._announced = set(self.roll.members)
+        self._digest = blake2b(
+            b"".join(each.signed.signature for each in self.roll.entries), digest_size=16
+        ).digest()
+
+    def _is_current(self, entry: Entry) -> bool:
+        return entry.said.role != "guest" or entry.said.until + GUEST_GRACE > self._context.now()
+
+    def _tell(self, peers: Iterable[NodeId]) -> None:
+        self._to_tell.update(peers)
+        self._alarm.ring()
+
+    async def _spread(self) -> None:
+        peers, self._to_tell = sorted(self._to_tell), set()
+        await together([self._compare(peer) for peer in peers if peer in self.roll.members])
+
+    async def _compare(self, peer: NodeId) -> None:
+        """Only news is passed on further, so two nodes that cannot agree do not go on for ever."""
+        reply = await self._context.call(peer, Roll(self._digest), Roll)
+        records = [each.signed for each in self.roll.entries]
+        for start in range(0, len(records), MAX_TICKETS):
+            if reply is None or reply.digest == self._digest:
+                return
+            reply = await self._context.call(
+                peer, Roll(self._digest, tuple(records[start : start + MAX_TICKETS])), Roll
+            )

@@ -1,0 +1,57 @@
+"""This node's earlier keys. Each has signed for the next, so that friends can follow."""
+
+from trustd.crypto.identity import NodeId
+from trustd.node.context import Context
+from trustd.node.friends.credibility import Credibility
+from trustd.node.friends.members import Members
+from trustd.protocol.limits import MAX_SUCCESSIONS
+from trustd.protocol.notary import decode_body
+from trustd.protocol.records import Signed, Succession
+from trustd.store.rows import EarlierKey
+
+_KEY = "key"
+
+
+class OwnKeys:
+    def __init__(self, context: Context, credibility: Credibility, members: Members) -> None:
+        self._context = context
+        self._members = members
+        self._earlier = context.tables.earlier_keys
+        self._earlier.pop(context.id, None)  # It signed for a key that a crash kept from being stored.
+        previous = context.tables.state.setdefault(_KEY, context.id)
+        if previous != context.id:
+            context.tables.state[_KEY] = context.id
+            signed = self._earlier.get(previous)
+            if signed and decode_body(Succession, signed.succession.body).successor == context.id:
+                credibility.retire(previous, "replaced")
+                self._take_over(previous, signed)
+            else:
+                self._earlier.clear()
+
+    def successions(self) -> tuple[Signed, ...]:
+        return tuple(each.succession for each in self._earlier.values())
+
+    async def sign_for(self, successor: NodeId, stolen: bool) -> None:
+        """It takes effect when the node next starts, and only if that is under the successor's key."""
+        context = self._context
+        succession = context.notary.sign(Succession(successor, stolen))
+        self._earlier[context.id] = EarlierKey(succession, self._members.name_successor(successor))
+        for old in list(self._earlier)[:-MAX_SUCCESSIONS]:
+            del self._earlier[old]
+        try:
+            await context.store.sync()
+        except BaseException:
+            self.take_back()
+            raise
+
+    def take_back(self) -> None:
+        self._earlier.pop(self._context.id, None)
+
+    def _take_over(self, previous: NodeId, signed: EarlierKey) -> None:
+        context, tables = self._context, self._context.tables
+        tables.untold.update(dict.fromkeys([*tables.tnl, *tables.followers], context.now()))
+        if signed.admission is not None:
+            self._members.take_over(previous, signed.admission)
+        context.events.emit(
+            "key-rotated", f"node:{context.id}", f"this node's key replaces {previous}", old=previous
+        )

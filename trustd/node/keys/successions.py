@@ -1,0 +1,149 @@
+"""Follows other nodes to their new keys, with their standing, good or bad.
+
+A succession counts only when the new key itself brings it, so nobody can shift a record onto another. A key
+that names two successors, or says that it was stolen, proves nothing: then the operator decides.
+"""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from trustd.crypto.identity import NodeId, node_id
+from trustd.node.changes import CaughtUp
+from trustd.node.context import Context
+from trustd.node.evidence.observations import Observations
+from trustd.node.evidence.rules import Rules
+from trustd.node.friends.credibility import Credibility
+from trustd.node.friends.tnl import Tnl
+from trustd.protocol.errors import InvalidInputError, MalformedError
+from trustd.protocol.records import Signed, Succession
+from trustd.store.rows import Fate, Standing
+
+MAX_FATES = 4096
+MAX_CLAIMANTS = 16
+
+
+class Successions:
+    def __init__(
+        self, context: Context, credibility: Credibility, tnl: Tnl, rules: Rules, observations: Observations
+    ) -> None:
+        self._context = context
+        self._credibility = credibility
+        self._tnl = tnl
+        self._rules = rules
+        self._observations = observations
+        self._fates = context.tables.fates
+        context.changes.subscribe(CaughtUp, self._finish_handing_over)
+
+    def disputes(self) -> list[tuple[NodeId, Sequence[NodeId]]]:
+        """Each TNL member whose key is in dispute, with the keys that claim its place."""
+        disputed = [(self._holder(key), fate.claimants) for key, fate in self._fates.items() if fate.disputed]
+        return [each for each in disputed if each[0] in self._context.tables.tnl]
+
+    async def hear(self, peer: NodeId, records: Sequence[Signed]) -> None:
+        """Raises MalformedError unless the records lead from key to key, and end at the peer's."""
+        steps = [self._context.notary.open_remembered(Succession, signed) for signed in records]
+        keys = [*(node_id(signed.key) for signed in records), peer]
+        if [each.successor for each in steps] != keys[1:] or len(set(keys)) < len(keys):
+            raise MalformedError("its successions do not lead to its key")
+        for old, step in zip(keys, steps, strict=False):
+            fate = self._fates.get(old)
+            if fate is None:
+                if not await self._is_known(old) or old in self._fates:
+                    continue
+                if self._standing(old).retired is not None:
+                    return
+                if step.stolen:
+                    self._dispute(old, Fate((step.successor,)), "says that its key was stolen")
+                    return
+                self._remember(old, Fate((step.successor,), step.successor))
+                await self._follow(old, step.successor)
+            elif step.successor not in fate.claimants and not fate.decided:
+                claimants = (*fate.claimants, step.successor)
+                # The newest claim is kept, or a thief could leave no room for the owner's.
+                kept = claimants if len(claimants) <= MAX_CLAIMANTS else (claimants[0], *claimants[2:])
+                self._dispute(old, replace(fate, claimants=kept), "has rival new keys")
+                return
+            elif fate.disputed or fate.successor != step.successor:
+                return
+
+    async def accept(self, chosen: NodeId) -> NodeId:
+        """Settle a dispute. Returns the key that had the place until now."""
+        old = next(
+            (key for key, fate in self._fates.items() if fate.disputed and chosen in fate.claimants), None
+        )
+        if old is None:
+            raise InvalidInputError(f"{chosen} claims no disputed key; `trustd status` lists those that do")
+        holder, fate = self._holder(old), self._fates[old]
+        self._fates[old] = replace(fate, successor=chosen, disputed=False, decided=True)
+        if fate.successor == chosen:
+            self._credibility.retire(holder, None)
+            self._tnl.refresh(holder)
+        else:
+            await self._follow(holder, chosen, heard_meanwhile=False)
+        await self._context.store.sync()
+        return holder
+
+    async def _is_known(self, key: NodeId) -> bool:
+        tables, subject = self._context.tables, f"node:{key}"
+        if key == self._context.id:
+            return False
+        if key in tables.tnl or key in tables.standings or subject in tables.rules:
+            return True
+        return (await self._context.store.read(subject)).confirmed is not None
+
+    def _standing(self, key: NodeId) -> Standing:
+        return self._context.tables.standings.get(key) or Standing()
+
+    def _holder(self, key: NodeId) -> NodeId:
+        """The key that has that key's place now."""
+        for _ in range(len(self._fates)):
+            if (fate := self._fates.get(key)) is None or fate.successor is None:
+                break
+            key = fate.successor
+        return key
+
+    def _remember(self, key: NodeId, fate: Fate) -> None:
+        self._fates[key] = fate
+        if len(self._fates) > MAX_FATES:
+            tnl = self._context.tables.tnl
+            del self._fates[next((each for each in self._fates if self._holder(each) not in tnl), key)]
+
+    def _dispute(self, old: NodeId, fate: Fate, what: str) -> None:
+        self._remember(old, replace(fate, disputed=True))
+        holder = self._holder(old)
+        self._finish_handing_over(CaughtUp(holder))
+        self._credibility.retire(holder, "disputed")
+        detail = (
+            f"{self._tnl.name_of(holder)} {what}, and is not heard until you decide: "
+            "ask its owner for their ID, and run `trustd key accept ID`"
+        )
+        self._context.events.emit(
+            "key-disputed", f"node:{holder}", detail, claimants=" ".join(fate.claimants)
+        )
+
+    async def _follow(self, old: NodeId, new: NodeId, heard_meanwhile: bool = True) -> None:
+        tables = self._context.tables
+        detail = f"{self._tnl.name_of(old)} has a new key"
+        self._credibility.inherit(old, new)
+        self._rules.copy(f"node:{old}", f"node:{new}")
+        if old in tables.confidants:
+            tables.confidants[new] = tables.confidants.pop(old)
+        self._tnl.hand_over(old, new)
+        # Its bans stand on the old key's tickets until the new key's have come.
+        if heard_meanwhile and self._tnl.is_vouched_for(new) and self._context.settings.learn:
+            self._credibility.retire(old, "handing-over")
+        else:
+            self._retire(old)
+        self._context.events.emit("key-rotated", f"node:{new}", detail, old=old)
+        await self._observations.move(f"node:{old}", f"node:{new}")
+
+    def _finish_handing_over(self, change: CaughtUp) -> None:
+        old = self._standing(change.node).predecessor
+        while old is not None and self._standing(old).retired == "handing-over":
+            self._retire(old)
+            old = self._standing(old).predecessor
+
+    def _retire(self, old: NodeId) -> None:
+        self._credibility.retire(old, "replaced")
+        self._tnl.discard(old)
