@@ -19,6 +19,8 @@ _BOOTSTRAP_FAULTS = {
         "bootstrap-network",
         "Set `network` to the name that its operator uses, or ask for an invitation.",
     ),
+    "this node is no member": ("bootstrap-closed", "Ask a member for an invitation, and run `trustd join`."),
+    "no member of this": ("bootstrap-outsider", "Use the address of a member."),
     "another version": ("bootstrap-version", "Upgrade whichever of the two nodes is older."),
     "not a trustd node": (
         "bootstrap-other",
