@@ -31,6 +31,11 @@ _MARKDOWN_MARKUP = re.compile(r"[\\|*`\[]|<(?=\S)")
 @click.option("--graph", type=_FILE, help="An edge list of friendships, instead of a generated graph.")
 @click.option("--ratings", type=_FILE, help="A ratings file, for the experiments that take one.")
 @scale_option
+@click.option(
+    "--bans",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of ban histories for `bans`: one CSV of address,time an operator.",
+)
 @click.option("--jobs", type=click.IntRange(min=1), help="Processes to use.  [default: one a core]")
 @click.option(
     "--out",

@@ -20,6 +20,7 @@ class Options(Struct, frozen=True):
     graph: Path | None = None
     ratings: Path | None = None
     scale: tuple[float, float] | None = None
+    bans: Path | None = None
 
 
 class Table(Struct, frozen=True):

@@ -1,0 +1,1 @@
+"""Operators' ban histories, played through one node each."""
