@@ -34,8 +34,12 @@ def add(client: Client, node: str, weight: float, name: str, as_json: bool) -> N
 @json_option
 @with_client
 def remove(client: Client, node: str, as_json: bool) -> None:
-    """Take NODE off the list. Merit will not bring it back."""
-    print_result(client.call(endpoints.TNL_REMOVE, requests.AboutNode(node)), as_json, f"removed {node}")
+    """Take NODE, a name or an ID, off the list. Merit will not bring it back."""
+    print_result(
+        client.call(endpoints.TNL_REMOVE, requests.AboutNode(node_named(client, node))),
+        as_json,
+        f"removed {node}",
+    )
 
 
 @tnl.command("list")

@@ -30,7 +30,7 @@ Validator = Callable[[ID, Message], bool | Awaitable[bool]]
 
 
 class GossipsubTrust:
-    """Adds `weight` times a number from -1 to 1 to each peer's score, and blacklists the distrusted.
+    """Adds `weight` times a number from -1 to 1 to each peer's score, and blacklists the blocked.
 
     Start `run` in a nursery once the pubsub service is running.
     """
@@ -118,7 +118,7 @@ class GossipsubTrust:
             # The application's thresholds may lie at 0, where one stranger's word would tip them.
             sure = report.confidence >= needed
             self._scores[peer] = (2 * report.score - 1) * report.confidence if sure else 0.0
-            if sure and report.verdict == "distrust":
+            if report.blocked:
                 self._blacklist(peer)
             elif peer in self._blacklisted:
                 self._pardon(peer)

@@ -1,7 +1,8 @@
 """A store that lasts as long as its process. The simulator gives one to each node."""
 
-from collections import deque
-from collections.abc import Callable, Mapping, Sequence, Set
+from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from heapq import nlargest, nsmallest
 from itertools import islice
 
@@ -31,6 +32,9 @@ class MemoryStore:
         self._addresses: set[str] = set()
         self.index: dict[str, Watched] = {}
         self._bare: dict[str, None] = {}
+        self._revisions: list[tuple[int, str]] = []
+        self._sorted: dict[Selection, list[tuple[float, str]]] = defaultdict(list)
+        """The usual selections from the index, as the database keeps them."""
 
     async def read(self, subject: str) -> LvrEntry:
         return self._lvr.get(subject) or _NOTHING
@@ -40,6 +44,9 @@ class MemoryStore:
             self._position += 1
             self._observations[self._position] = observation
         for experience in experiences:
+            if old := self._experiences.get(experience.subject):
+                del self._revisions[bisect_left(self._revisions, (old.revision, old.subject))]
+            insort(self._revisions, (experience.revision, experience.subject))
             self._lvr.ensure(experience.subject).confirmed = experience
             self._experiences[experience.subject] = experience
             self.revision = max(self.revision, experience.revision)
@@ -57,12 +64,9 @@ class MemoryStore:
         return list(islice((item for item in self._observations.items() if item[0] > after), limit))
 
     async def experiences(self, after: int, limit: int, forgotten: bool = False) -> list[Experience]:
-        later = (
-            each
-            for each in self._experiences.values()
-            if each.revision > after and not (forgotten and each.summary)
-        )
-        return nsmallest(limit, later, key=lambda experience: experience.revision)
+        places = range(bisect_left(self._revisions, (after + 1, "")), len(self._revisions))
+        later = (self._experiences[self._revisions[at][1]] for at in places)
+        return list(islice((each for each in later if not (forgotten and each.summary)), limit))
 
     def hold(self, held: HeldTicket) -> None:
         by_author = self._lvr.ensure(held.ticket.subject).unconfirmed
@@ -90,19 +94,31 @@ class MemoryStore:
 
     async def watch(self, rows: Mapping[str, Watched]) -> None:
         for subject, row in rows.items():
-            self.index.pop(subject, None)
+            for kind, rank in _places(self.index.pop(subject)) if subject in self.index else ():
+                del self._sorted[kind][bisect_left(self._sorted[kind], (rank, subject))]
+            for kind, rank in _places(row):
+                insort(self._sorted[kind], (rank, subject))
             self._bare.pop(subject, None)
             self.index[subject] = row
             if row.bare:
                 self._bare[subject] = None
         for subject in list(islice(self._bare, max(0, len(self._bare) - MAX_BARE_ROWS))):
-            del self._bare[subject], self.index[subject]
+            del self._bare[subject]
+            for kind, rank in _places(self.index.pop(subject)):
+                self._sorted[kind].remove((rank, subject))
 
     async def watched(self, subjects: Sequence[str]) -> dict[str, Watched]:
         return {subject: self.index[subject] for subject in subjects if subject in self.index}
 
     async def select_watched(self, selection: Selection) -> Rows:
-        return selection.pick(reversed(self.index.items()))
+        kind = Selection(selection.order, 0, "", selection.enforced, selection.verdict, selection.group)
+        if kind not in (_BY_REVIEW, _ENFORCED, _in_group(selection.group or "")) or (
+            kind == _BY_REVIEW and selection.after
+        ):
+            return selection.pick(reversed(self.index.items()))
+        keys = self._sorted[kind]
+        start = bisect_right(keys, (0, selection.after))
+        return [(subject, self.index[subject]) for _, subject in keys[start : start + selection.limit]]
 
     def log(self, event: Event) -> None:
         self.last_event = event.id
@@ -134,3 +150,20 @@ class MemoryStore:
 
 def _place(held: HeldTicket) -> tuple[str, NodeId]:
     return held.ticket.subject, held.ticket.author
+
+
+_BY_REVIEW = Selection("review", 0)
+_ENFORCED = Selection("subject", 0, enforced=True)
+
+
+def _in_group(group: str) -> Selection:
+    return Selection("subject", 0, group=group)
+
+
+def _places(row: Watched) -> Iterator[tuple[Selection, float]]:
+    if row.review is not None:
+        yield _BY_REVIEW, row.review
+    if row.enforced:
+        yield _ENFORCED, 0
+    if row.group is not None:
+        yield _in_group(row.group), 0

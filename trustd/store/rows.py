@@ -157,8 +157,10 @@ class Watched(Struct, frozen=True, omit_defaults=True):
     history: tuple[tuple[float, float], ...] = ()
     """The (time, score) of its latest changes."""
     bans: tuple[Ban, ...] = ()
+    dealt_well: bool = False
+    """Our own dealings with this address are good on the whole, so hearsay on a range around it spares it."""
     known_good: bool = False
-    """An address that this node has dealt well with often enough to spare it from a ban on its range."""
+    """And so many that no hearsay bans it, nor our own ban on a range."""
     review: float | None = None
     """When its bans must be decided again."""
     group: str | None = None
@@ -168,7 +170,7 @@ class Watched(Struct, frozen=True, omit_defaults=True):
 
     @property
     def enforced(self) -> bool:
-        return bool(self.bans) or self.known_good
+        return bool(self.bans) or self.dealt_well or self.known_good
 
 
 class Rule(Struct, frozen=True):

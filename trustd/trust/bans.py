@@ -67,8 +67,12 @@ def is_complaint(dealings: Topic | Summary) -> bool:
     return dealings.recent < NEUTRAL - credit - 1e-9
 
 
+def has_dealt_well(own: Summary | None) -> bool:
+    return own is not None and own.mean > NEUTRAL and not is_complaint(own)
+
+
 def is_known_good(own: Summary | None) -> bool:
-    return own is not None and own.count >= AMPLE and own.mean > NEUTRAL and not is_complaint(own)
+    return own is not None and own.count >= AMPLE and has_dealt_well(own)
 
 
 def end_of(kind: str, topic: Topic) -> float:

@@ -24,7 +24,7 @@ async def come_to_know(sim, me, subjects, **details):
             await tell(sim, me, [subject], 1.0, **details)
 
 
-@pytest.mark.parametrize("cases", [1, 8])
+@pytest.mark.parametrize("cases", [1, 5])
 @simulated
 async def test_dealing_well_with_a_few_reported_addresses_changes_nothing_for_the_rest(sim, cases):
     me, _ = await warned(sim)

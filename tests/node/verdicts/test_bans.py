@@ -91,6 +91,16 @@ async def test_fifty_good_dealings_outlast_two_bad_ones_and_any_hearsay_but_not_
 
 
 @simulated
+async def test_one_good_dealing_spares_an_address_from_a_range_but_not_from_its_own_report(sim):
+    me, friend = await pair(sim)
+    await tell(sim, me, ["ip:192.0.2.1", "ip:192.0.2.2"], 1.0)
+    await tell(sim, friend, ["ip:192.0.2.0/30", "ip:192.0.2.2"])
+    await hear(me, friend)
+    assert await listed(me) == {f"ip:192.0.2.{host}" for host in (0, 2, 3)}
+    assert [await blocked(me, f"ip:192.0.2.{host}") for host in range(4)] == [True, False, True, True]
+
+
+@simulated
 async def test_no_friends_praise_lifts_my_own_ban(sim):
     me, friend = await pair(sim)
     await tell(sim, me, ONE)

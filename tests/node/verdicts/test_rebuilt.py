@@ -103,7 +103,8 @@ class History:
         kept = await me.blocklist(topics=topics)
         store = copy(me.context.store)
         vars(store).update(deepcopy({name: each for name, each in vars(store).items() if name != "on_loss"}))
-        store.index, store._bare = {}, {}
+        for derived in (store.index, store._bare, store._sorted):
+            derived.clear()
         context = me.context
         twin = type(me)(
             type(context)(

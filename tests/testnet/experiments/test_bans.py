@@ -5,8 +5,6 @@ import pytest
 from click.testing import CliRunner
 
 from trustd.cli.experiment import experiment
-from trustd.store.memory import MemoryStore
-from trustd.testnet.experiments.bans import play as playing
 from trustd.testnet.experiments.bans.bounds import warnings, with_length
 from trustd.testnet.experiments.bans.fifth import FRIEND, good_addresses
 from trustd.testnet.experiments.bans.history import Attack, make_history, read_history
@@ -43,15 +41,13 @@ def test_only_a_friends_earlier_ban_that_is_still_in_force_prevents_an_attack():
     assert with_length(history, USUAL_LENGTH, sample_times(history))[0] == outcome.prevented
 
 
-def test_the_arithmetic_and_the_plain_store_agree_with_the_run(monkeypatch):
+def test_the_arithmetic_agrees_with_the_run():
     history = make_history(Random(1), 9, 8)
     history += [Attack(9 * DAY + host, "operator-a", f"ip:2001:db8::{host}") for host in range(1, 4)]
     outcome = play(history, 1)
     arithmetic = with_length(history, USUAL_LENGTH, sample_times(history))
     assert outcome.prevented and arithmetic[0] == outcome.prevented
     assert arithmetic[1][:-1] == outcome.sizes["operator-a"][:-1]
-    monkeypatch.setattr(playing, "IndexedStore", MemoryStore)
-    assert play(history, 1) == outcome
 
 
 def test_a_friend_who_lies_about_everything_is_suspended_by_all():

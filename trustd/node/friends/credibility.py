@@ -32,7 +32,8 @@ from trustd.trust.evidence import NEUTRAL
 MAX_STANDINGS = 20_000
 MAX_RECOMMENDATIONS = 128
 FORGERY_WEIGHT = 4.0
-FORGIVEN = 1.0
+FORGIVEN = 0.75
+"""Of a friend's disagreements: several that can well be honest, but not one plain contradiction."""
 DOUBTED_AT = 1.5
 SUSPENDED_AT = 5.0
 """By how much a node's disagreements on a topic outweigh its agreements. Half of it lifts the suspension."""
@@ -80,7 +81,7 @@ class Credibility:
         return _STRANGER.conduct if conduct is None else conduct.faded(self._context.now())
 
     def on_topic(self, node: NodeId, topic: str) -> float:
-        """C from one topic's record. A friend's first slip is free."""
+        """C from one topic's record. A friend's slight disagreements cost nothing."""
         if self.is_silenced(node, topic):
             return 0.0
         conduct = self.track_record(node, topic)

@@ -19,7 +19,7 @@ from trustd.protocol.subjects import is_range
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Watched
 from trustd.store.selection import Selection
-from trustd.trust.bans import Ban, gather, is_known_good
+from trustd.trust.bans import Ban, gather, has_dealt_well, is_known_good
 
 RANGES = "ranges"
 """The group of the rows that are ranges."""
@@ -116,7 +116,11 @@ class Assessor:
         decided += [ban for ban in gathered if ban.until > now]
         review = min([review, *(ban.until for ban in decided)])
         row = replace(
-            row, bans=tuple(decided), known_good=is_known_good(own), review=None if review == inf else review
+            row,
+            bans=tuple(decided),
+            dealt_well=has_dealt_well(own),
+            known_good=is_known_good(own),
+            review=None if review == inf else review,
         )
         if is_range(subject):
             return replace(row, group=RANGES if row.enforced else None)

@@ -72,8 +72,8 @@ class Bans:
         row = self._ranges.get(subject) if self._ranges else None  # It may hold gathered bans.
         if row is None:
             own = entry.confirmed.summary if entry.confirmed else None
-            known_good = subject.startswith("ip:") and bans.is_known_good(own)
-            row = Watched("unknown", 0, 0, bans=tuple(self.decide(subject, entry)[0]), known_good=known_good)
+            decided = tuple(self.decide(subject, entry)[0])
+            row = Watched("unknown", 0, 0, (), decided, bans.has_dealt_well(own), bans.is_known_good(own))
         if not row.bans and not self._ranges and report.rule is None:
             return report
         return self._concluded(report, self._covering(question, row))
@@ -137,6 +137,8 @@ class Bans:
             yield Ruling(subject, Ground.FIRST_HAND, False, "this node has often dealt well with it")
         if heard := [ban for ban in firm if not ban.first_hand]:
             yield Ruling(subject, Ground.HEARSAY, True, label, heard)
+        elif row.dealt_well:
+            yield Ruling(subject, Ground.HEARSAY, False, "this node has dealt well with it")
 
     def _covering(self, question: Question, row: Watched) -> list[Ruling]:
         subject = question.subject

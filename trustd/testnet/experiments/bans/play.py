@@ -11,11 +11,11 @@ from msgspec import Struct, field
 
 from trustd.node.changes import SuspensionChanged
 from trustd.node.node import Node
+from trustd.store.memory import MemoryStore
 from trustd.store.rows import Observation
 from trustd.testnet.experiments.bans import fifth
 from trustd.testnet.experiments.bans.fifth import FRIEND, Dealing, Manner
 from trustd.testnet.experiments.bans.history import Attack, operators_of
-from trustd.testnet.experiments.bans.store import IndexedStore
 from trustd.testnet.simulator import Simulation, simulate
 from trustd.trust.evidence import DAY, HOUR
 
@@ -60,7 +60,10 @@ async def _play(
         dealings += [*visits, *fifth.reports(manner, history, good, visits, rng)]
     dealings += [Dealing(time, _SAMPLE, "", 0.0) for time in sample_times(history)]
 
-    nodes = {name: sim.add(store=IndexedStore()) for name in operators + [FRIEND] * bool(manner)}
+    nodes = {
+        name: sim.add(store=MemoryStore(sim.settings.max_tickets))
+        for name in operators + [FRIEND] * bool(manner)
+    }
     for node in nodes.values():
         await sim.befriend(node, *(other for other in nodes.values() if other is not node))
     await sim.rounds(1)
