@@ -78,6 +78,8 @@ async def _become_friends(guest: Guest, invitation: FriendInvitation, name: str)
     if founder is not None:
         guest.node.members.enter(founder, welcome.admissions)
     await guest.node.invitations.befriend(inviter, name, f"took up the invitation of {name or inviter}")
+    if through == guest.node.id:  # We are the inviter's relay, so it is linked with us already.
+        return replace(joined, state="linked")
     return await _enter(guest, joined, through, founder is not None)
 
 
