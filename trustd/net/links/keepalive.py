@@ -5,6 +5,7 @@ Time is counted in ticks of a second, so a node that was itself held up does not
 
 from collections.abc import Callable
 
+from trustd.net.addresses import Scope, scope
 from trustd.net.links import frames
 from trustd.net.links.link import Link
 from trustd.net.links.pool import Pool
@@ -13,6 +14,8 @@ from trustd.net.sockets import has_route
 QUIET_NODE_TICKS = 15
 """After this long without a word on any link, one link is pinged."""
 QUIET_LINK_TICKS = 75
+LAN_PATIENCE = 2
+"""Both are this much longer on a LAN, where no NAT can forget us, and each ping costs ARP packets too."""
 EXPECTING_TICKS = 2
 DOUBT_TICKS = 3
 """A ping unanswered this long puts every link in doubt: it may be we who are cut off."""
@@ -53,9 +56,9 @@ class Keepalive:
         due = [
             link
             for link in links
-            if link.silence >= (EXPECTING_TICKS if link.expecting else QUIET_LINK_TICKS)
+            if link.silence >= (EXPECTING_TICKS if link.expecting else QUIET_LINK_TICKS * _patience(link))
         ]
-        if links and min(link.silence for link in links) >= QUIET_NODE_TICKS:
+        if links and min(link.silence for link in links) >= QUIET_NODE_TICKS * min(map(_patience, links)):
             quietest = max(links, key=lambda link: link.silence)
             due.append(quietest)
         return due
@@ -69,3 +72,7 @@ class Keepalive:
             if not has_route(link.pipe.local_host, link.pipe.host):
                 link.close()
         self._on_move()
+
+
+def _patience(link: Link) -> int:
+    return LAN_PATIENCE if scope(link.pipe.host) is Scope.PRIVATE else 1
