@@ -112,7 +112,7 @@ class Node:
         examination = Examination(context, challenges, credibility)
         self.asking = Asking(context, scoring, bans, index, plans, probations, challenges, examination)
 
-        self.members = members = Members(context)
+        self.members = members = Members(context, credibility)
         self.invitations = Invitations(context, tnl, members)
         self.own_keys = OwnKeys(context, credibility, members)
         self.successions = Successions(context, credibility, tnl, rules, observations)

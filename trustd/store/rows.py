@@ -13,6 +13,7 @@ from trustd.trust.frep import Conduct, Deed
 from trustd.trust.topics import Lasts, Topic
 
 Seconds = Annotated[float, Meta(ge=0, le=1e12)]
+Retirement = Literal["handing-over", "replaced", "disputed", "expelled"]
 
 
 class Observation(Struct, frozen=True, gc=False):
@@ -105,7 +106,7 @@ class Standing(Struct, frozen=True):
     suspended: tuple[str, ...] = ()
     """The topics on which it has no voice."""
     pardoned: float = 0.0
-    retired: Literal["handing-over", "replaced", "disputed"] | None = None
+    retired: Retirement | None = None
     """Nothing more is taken from such a key. While it hands over, the tickets that we hold still count."""
     predecessor: NodeId | None = None
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.node.keys.test_successions import rotate
-from tests.node.scenarios import simulated
+from tests.node.scenarios import addresses, listed, simulated, tell
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.messages import Exchange, Roll
 from trustd.protocol.records import Admission
@@ -54,6 +54,21 @@ async def test_the_founder_and_the_inviter_can_expel_and_nobody_else(sim):
     founder = await sim.restart(founder)
     assert members(founder) == {founder.id, ana.id} and not founder.members.admits(ben.id, old_papers)
     assert (await founder.handle(cleo.id, Exchange())).reason == "closed"
+
+
+@simulated
+async def test_an_expelled_members_reports_ban_nobody_until_it_is_invited_again(sim):
+    founder, ana, ben, _ = await line(sim)
+    await sim.befriend(ana, ben)
+    await tell(sim, ben, addresses(1))
+    await sim.sleep(2)
+    assert await listed(ana) == set(addresses(1))
+    await founder.members.expel(ben.id)
+    await sim.sleep(2)
+    assert await listed(ana := await sim.restart(ana)) == set()
+    founder.members.admit(ben.id)
+    await sim.sleep(2)
+    assert await listed(ana) == set(addresses(1))
 
 
 @simulated

@@ -6,7 +6,6 @@ only its voice on that topic, and only once it has been wrong far more often tha
 """
 
 from heapq import nlargest, nsmallest
-from typing import Literal
 
 from msgspec.structs import replace
 
@@ -25,7 +24,7 @@ from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import MAX_DOUBTED_TOPICS
 from trustd.protocol.messages import Equivocation
 from trustd.protocol.records import Signed, Ticket
-from trustd.store.rows import Mark, Standing
+from trustd.store.rows import Mark, Retirement, Standing
 from trustd.trust import frep
 from trustd.trust.evidence import NEUTRAL
 
@@ -121,7 +120,7 @@ class Credibility:
     def is_silenced(self, node: NodeId, topic: str = EVERY_TOPIC) -> bool:
         """Whether it has no voice on the topic. Unlike a refusal, this never changes by time alone."""
         standing = self._standings.get(node, _STRANGER)
-        if standing.retired in ("replaced", "disputed"):
+        if standing.retired not in (None, "handing-over"):
             return True
         if action := self._rules.action_on_node(node):
             return action == "block"
@@ -248,7 +247,7 @@ class Credibility:
             self._store(first.author, replace(self._standings.get(first.author, _STRANGER), guilt=guilt))
         return True
 
-    def retire(self, key: NodeId, state: Literal["handing-over", "replaced", "disputed"] | None) -> None:
+    def retire(self, key: NodeId, state: Retirement | None) -> None:
         self._store(key, replace(self._standings.get(key, _STRANGER), retired=state))
 
     def inherit(self, old: NodeId, new: NodeId) -> None:

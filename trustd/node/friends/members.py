@@ -14,6 +14,7 @@ import msgspec
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.changes import LinkOpened
 from trustd.node.context import Context
+from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.roll import MAX_CHAIN, Entry, Traced, trace
 from trustd.node.quotas import ITEMS_PER_TURN
 from trustd.node.timing import Alarm, together
@@ -35,8 +36,9 @@ _decode_chain = msgspec.msgpack.Decoder(tuple[Signed, ...]).decode
 class Members:
     roll: Traced
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, credibility: Credibility) -> None:
         self._context = context
+        self._credibility = credibility
         self._stored = context.tables.admissions
         self.is_closed = context.settings.closed
         if self.is_closed:
@@ -48,6 +50,9 @@ class Members:
         self._to_tell: set[NodeId] = set()
         self._alarm = Alarm()
         self._retrace()
+        for node in list(context.tables.standings):
+            if node in self.roll.members or not self.is_closed:
+                self._hear_again(node)
         if self.is_closed:
             context.changes.subscribe(LinkOpened, lambda change: self._tell([change.peer]))
 
@@ -196,15 +201,21 @@ class Members:
             return
         before = self._announced
         self._retrace()
-        for node in sorted(before ^ self._announced):
-            kind, detail = (
-                ("expelled", "is no member any more") if node in before else ("admitted", "is a member")
-            )
-            if node not in self.roll.replaced:
-                self._context.events.emit(kind, f"node:{node}", detail)
+        for node in sorted(self._announced - before):
+            self._context.events.emit("admitted", f"node:{node}", "is a member")
+            self._hear_again(node)
+        for node in sorted(before - self._announced - self.roll.replaced):
+            self._context.events.emit("expelled", f"node:{node}", "is no member any more")
+            if node != self._context.id and not self._credibility.is_retired(node):
+                self._credibility.retire(node, "expelled")
         if self.is_closed:
             self._context.network.guard(self)
             self._tell(self._context.network.neighbours())
+
+    def _hear_again(self, node: NodeId) -> None:
+        standing = self._context.tables.standings.get(node)
+        if standing is not None and standing.retired == "expelled":
+            self._credibility.retire(node, None)
 
     def _retrace(self) -> None:
         me = self._context.id

@@ -141,7 +141,7 @@ class Exchanges:
         self._vouches.prune()
         self._move_cursor(friend, ledger.cursor)
         if ledger.more:
-            return _Left.TICKETS
+            return _Left.TICKETS if ledger.tickets or ledger.cursor != request.cursor else _Left.LATER
         self._credibility.hear(friend, Views(ledger.recommendations, ledger.doubted_on))
         self._examine(ledger.equivocations)
         self._tnl.let_rest(friend, ledger.rest if request.follows else 0.0)

@@ -144,7 +144,7 @@ class Scoring:
                     left_out(Opinion(author, summary), "signed two tickets under one sequence number")
                 )
             elif credibility.is_retired(author) and credibility.is_silenced(author):
-                barred.append(left_out(Opinion(author, summary), "its key is replaced or in dispute"))
+                barred.append(left_out(Opinion(author, summary), "its key is replaced, disputed or expelled"))
             elif not heard:
                 barred.append(left_out(Opinion(author, summary), f"suspended on {topics[0].name}"))
             else:
