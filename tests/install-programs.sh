@@ -23,7 +23,7 @@ echo '#include <gmp.h>' | cc -E - >/dev/null 2>&1 || missing+=(libgmp-dev)
 need unshare util-linux
 need mount mount
 # Only unpacked, because its package's scripts would set it up as this host's gateway. nftables brings its libraries.
-unpacked=$(cd "$(dirname "$0")/.." && pwd)/.programs
+unpacked=$(cd "${0%/*}/.." && pwd)/.programs
 [ ${#missing[@]} -gt 0 ] || [ ! -x "$unpacked/usr/sbin/miniupnpd" ] || exit 0
 
 fail() {

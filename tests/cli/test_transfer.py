@@ -145,7 +145,9 @@ def test_export_overwrites_nothing_unasked_and_never_the_nodes_own_files(node, f
     assert "cannot write" in node.cli("export", mine.parent / "missing/out.csv", ok=False)
     assert mine.read_text() == "mine"
     node.cli("export", mine, "--force")
-    assert mine.read_text() == "subject,value,time,rater,duration,cost,sensitivity,private\n"
+    assert (
+        mine.read_text() == "subject,value,time,rater,duration,cost,sensitivity,private,topic,reason,lasts\n"
+    )
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")

@@ -14,12 +14,14 @@ def install(folder, *present):
     for name in ("id", *present):
         (folder / name).write_text(f"#!/bin/sh\n{fakes.get(name, '')}\n")
         (folder / name).chmod(0o755)
-    command = [shutil.which("bash"), ROOT / "tests/install-programs.sh"]
+    (folder / "tests").mkdir()
+    (folder / ".programs").mkdir()
+    command = [shutil.which("bash"), shutil.copy(ROOT / "tests/install-programs.sh", folder / "tests")]
     return subprocess.run(command, env={"PATH": str(folder)}, capture_output=True, text=True)
 
 
 def test_only_what_is_missing_is_installed_and_no_service_may_start(tmp_path):
-    assert install(tmp_path, "apt-get", "sudo", "chromium").returncode == 0
+    assert install(tmp_path, "apt-get", "dpkg", "mkdir", "rm", "sudo", "chromium").returncode == 0
     before, _, after = (tmp_path / "log").read_text().partition("apt-get install")
     assert "tee /usr/sbin/policy-rc.d" in before
     assert "rm -f /usr/sbin/policy-rc.d" in after
