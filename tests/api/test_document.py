@@ -1,12 +1,14 @@
 """What checking the server against its OpenAPI document, and against Transmission, has shown."""
 
 import re
+from ipaddress import ip_address
 
 import msgspec
 import pytest
 
 from trustd.api import openapi
 from trustd.api.blocklist_formats import render
+from trustd.node.verdicts.blocklist import Blocked
 
 
 @pytest.mark.parametrize("path", ["/v1/events?after=null", "/v1/blocklist?min_confidence=NULL"])
@@ -24,5 +26,9 @@ def test_patterns_are_portable_and_take_every_spelling():
     assert [bool(re.search(pattern, each)) for each in targets] == [True] * 5 + [False] * 2
 
 
-def test_an_empty_p2p_list_is_not_an_empty_file():
-    assert render([], "p2p") == "# empty\n"
+def test_a_torrent_clients_list_always_has_an_entry():
+    six = ip_address("2001:db8::1")
+    for ranges in ([], [Blocked(six, six, "blocked")]):
+        assert render(ranges, "p2p") == "trustd empty:0.0.0.1-0.0.0.1\n"
+    assert render([], "dat") == "000.000.000.001 - 000.000.000.001 , 000 , trustd empty\n"
+    assert render([], "cidr") == ""

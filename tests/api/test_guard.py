@@ -32,8 +32,7 @@ async def test_a_read_only_token_asks_changes_nothing_and_can_be_revoked(http):
 @pytest.mark.parametrize(
     "headers",
     [
-        {"Host": "rebound.example"},
-        {"Host": "127.0.0.1.rebound.example:7412"},
+        {"Host": "trustd:7412", "Origin": "http://site.example"},
         {"Origin": "http://site.example"},
         {"Origin": "http://127.0.0.1:1"},
         {"Origin": "null"},
@@ -42,6 +41,24 @@ async def test_a_read_only_token_asks_changes_nothing_and_can_be_revoked(http):
 async def test_another_site_is_refused_even_with_the_token(http, headers):
     for path in ("/v1/status", "/healthz"):
         assert (await http.get(path, headers=headers)).status == 403
+
+
+@pytest.mark.parametrize("host", ["trustd:7412", "127.0.0.1.rebound.example:7412"])
+async def test_another_host_name_is_let_in_only_with_a_valid_bearer_token(http, daemon, host):
+    async def status(path, token):
+        return (await http.get(path, headers={"Host": host, "Authorization": f"Bearer {token}"})).status
+
+    assert await status("/v1/status", daemon.token) == 200
+    assert await status("/v1/status", "wrong") == 401
+    for path, token in [("/v1/status", ""), ("/healthz", ""), ("/healthz", "wrong"), ("/ui/", "wrong")]:
+        assert await status(path, token) == 403
+
+
+async def test_no_cache_may_keep_a_verdict(http):
+    await http.post("/v1/observations", json={"subject": "ip:192.0.2.7", "value": 0})
+    for subject, status in [("ip:192.0.2.7", 403), ("ip:192.0.2.8", 204)]:
+        reply = await http.get("/v1/auth?via=local", headers={"X-Trustd-Subject": subject})
+        assert (reply.status, reply.headers["Cache-Control"]) == (status, "no-store")
 
 
 async def test_the_daemons_own_pages_are_let_in(http, daemon):

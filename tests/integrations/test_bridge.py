@@ -52,7 +52,7 @@ class Mock(HTTPServer):
             self.banned |= {each.rpartition(":")[0].strip("[]") for each in form["peers"].split("|")}
             return self.ban_reply
         if route == "app/setPreferences":
-            self.banned = set(json.loads(form["json"])["banned_IPs"].split())
+            self.banned = set(json.loads(form["json"])["banned_IPs"].splitlines())
             return 200, ""
         return {
             "app/preferences": (200, {"banned_IPs": "\n".join(self.banned)}),
@@ -94,7 +94,7 @@ def bridge(daemon, mock, tmp_path):
 
 
 def test_only_the_bridges_own_bans_are_lifted_across_restarts(daemon, mock, bridge):
-    users = {"192.0.2.1", "2001:DB8:0::1", "::ffff:192.0.2.3"}
+    users = {"192.0.2.1", "2001:DB8:0::1", "::ffff:192.0.2.3", "198.51.100.1 - 198.51.100.9"}
     mock.banned |= users
     targets = ["192.0.2.1", "2001:db8::1", "192.0.2.2", "192.0.2.3"]
     for target in targets:

@@ -7,6 +7,7 @@ import pytest
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ed25519, x25519
 
+from trustd.store.files import write_private
 from trustd.store.home import Home
 from trustd.store.interface import StoreError
 
@@ -134,3 +135,11 @@ def test_client_commands_load_nothing_heavy():
     code = "import sys, trustd.cli.home_option; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"asyncio", "sqlite3", "nacl", "cryptography", "msgspec", "structlog"} & set(loaded.split())
+
+
+def test_a_python_without_hard_links_writes_once_all_the_same(tmp_path, monkeypatch):
+    monkeypatch.delattr("os.link")
+    write_private(tmp_path / "key", b"first", replace=False)
+    with pytest.raises(FileExistsError):
+        write_private(tmp_path / "key", b"second", replace=False)
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"first"]

@@ -9,12 +9,17 @@ from trustd.node.verdicts.blocklist import Address, Blocked
 MAX_LABEL = 80
 # Colons, commas, hyphens and line ends all mean something to one parser or another.
 _NOT_IN_A_LABEL = re.compile(r"[^A-Za-z0-9._]+")
+# Transmission keeps its old list when the new one has no entry. No packet comes from 0.0.0.1.
+_EMPTY = {
+    "p2p": "trustd empty:0.0.0.1-0.0.0.1\n",
+    "dat": "000.000.000.001 - 000.000.000.001 , 000 , trustd empty\n",
+    "cidr": "",
+}
 
 
 def render(ranges: Sequence[Blocked], form: str) -> str:
     text = "".join(f"{line}\n" for blocked in ranges for line in _lines(blocked, form))
-    # Transmission takes an empty file for an error, and would keep its old list.
-    return "# empty\n" if form == "p2p" and not text else text
+    return text or _EMPTY[form]
 
 
 def _lines(blocked: Blocked, form: str) -> Iterator[str]:

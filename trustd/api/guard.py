@@ -41,11 +41,14 @@ class Guard:
         self._api_host = api_host.lower()
         self.sessions = Passes(SESSION_LIFETIME, time.time)
 
-    def check_site(self, request: web.BaseRequest) -> None:
-        """A page elsewhere gives itself away by its Origin, or by its Host if it has rebound its name."""
+    def check_site(self, request: web.BaseRequest, any_host: bool = False) -> None:
+        """A page elsewhere gives itself away by its Origin, or by its Host if it has rebound its name.
+
+        `any_host` is for a request whose token is checked next: such a page has none.
+        """
         host, origin = request.headers.get("Host"), request.headers.get("Origin")
-        if host is not None and not _is_ours(host, self._api_host):
-            raise ProblemError(403, "the Host header must be an IP address or localhost")
+        if host is not None and not any_host and not _is_ours(host, self._api_host):
+            raise ProblemError(403, "the Host header must be an IP address or localhost, or send a token")
         if origin is not None and origin != f"http://{host}":
             raise ProblemError(403, "pages of other origins may not use this API")
 

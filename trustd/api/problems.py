@@ -23,6 +23,9 @@ _STATUS_OF: dict[type[Exception], int] = {
     StoreError: 503,
 }
 
+NO_STORE = {"Cache-Control": "no-store"}
+"""`/v1/auth` has one URL for all visitors, so a proxy's cache would give each the verdict on another."""
+
 
 class ProblemError(Exception):
     def __init__(self, status: int, detail: str, headers: dict[str, str] | None = None) -> None:
@@ -32,9 +35,9 @@ class ProblemError(Exception):
 
 
 def problem_response(error: Exception) -> web.Response:
-    headers, detail = None, str(error)
+    headers, detail = NO_STORE, str(error)
     if isinstance(error, ProblemError):
-        status, headers = error.status, error.headers
+        status, headers = error.status, {**NO_STORE, **(error.headers or {})}
     elif isinstance(error, web.HTTPException):
         status, detail = error.status, error.text or error.reason
     else:

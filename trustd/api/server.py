@@ -9,9 +9,9 @@ import msgspec
 from aiohttp import web
 
 from trustd.api.dashboard.site import Site
-from trustd.api.guard import Guard
+from trustd.api.guard import Guard, bearer_token
 from trustd.api.handlers import circle, observations, operator, peers, questions
-from trustd.api.problems import ProblemError, problem_response
+from trustd.api.problems import NO_STORE, ProblemError, problem_response
 from trustd.api.runtime import Runtime
 from trustd.api.stream import Streams
 from trustd.client import endpoints, requests
@@ -28,8 +28,8 @@ MAX_REMEMBERED_BYTES = 2 * 1024 * 1024
 Respond = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 _HANDLERS = questions.HANDLERS | observations.HANDLERS | peers.HANDLERS | operator.HANDLERS | circle.HANDLERS
-_JSON = {"Content-Type": endpoints.JSON}
-_TEXT = {"Content-Type": f"{endpoints.TEXT}; charset=utf-8", "X-Content-Type-Options": "nosniff"}
+_JSON = NO_STORE | {"Content-Type": endpoints.JSON}
+_TEXT = NO_STORE | {"Content-Type": f"{endpoints.TEXT}; charset=utf-8", "X-Content-Type-Options": "nosniff"}
 _encode = msgspec.json.Encoder().encode
 
 
@@ -61,7 +61,7 @@ class Api:
 
         async def handle(request: web.Request) -> web.StreamResponse:
             try:
-                guard.check_site(request)
+                guard.check_site(request, any_host=route.access != "public" and bool(bearer_token(request)))
                 guard.check_token(request, route.access, token_in_query)
                 if not self._runtime.steady.is_set():
                     await self._runtime.steady.wait()

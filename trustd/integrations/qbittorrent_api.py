@@ -64,7 +64,9 @@ class WebApi:
         self._cookie = ""
 
     def bans(self) -> list[str]:
-        return self._read("app/preferences", _Preferences).banned.split()
+        """One for each line. From version 5.3 a line may be a range, `A - B`."""
+        lines = self._read("app/preferences", _Preferences).banned.splitlines()
+        return [line for line in lines if line.strip()]
 
     def ban(self, addresses: Sequence[Address]) -> None:
         """Adds to the list in one step, so a ban that the user makes meanwhile is not lost."""

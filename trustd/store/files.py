@@ -1,5 +1,6 @@
 """Private files that appear whole or not at all, even if the power fails."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,8 +46,8 @@ def sync_to_disk(path: Path) -> None:
 def _rename_to_new(draft: Path, path: Path) -> None:
     try:
         os.link(draft, path)
-    except OSError:
-        # FAT and Android's storage have no hard links, so there the check is a step of its own.
+    except (OSError, AttributeError):
+        # FAT has no hard links, and Android's Python no `os.link`, so there the check is a step of its own.
         if os.path.lexists(path):
-            raise
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path)) from None
         draft.rename(path)
