@@ -184,3 +184,8 @@ def test_tickets_are_exported_with_their_signed_records(node, launch):
 )
 def test_a_bare_name_gets_the_kind(name, kind, subject):
     assert subject_of(name, kind) == subject
+
+
+def test_a_bans_columns_are_read_without_the_others(node, file):
+    node.cli("import", file("subject,value,topic,reason,lasts\nip:192.0.2.150,0,ssh,why,60\n"), "--scale=0:1")
+    assert '"ssh","why",60' in node.cli("export")

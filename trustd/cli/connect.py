@@ -71,4 +71,6 @@ def node_named(client: Client, text: str) -> str:
     named = [each.node for each in client.friends() if each.name == text]
     if len(named) > 1:
         raise click.ClickException(f"{len(named)} friends have that name; give the ID from `trustd tnl list`")
+    if not named and not re.fullmatch(r"\s*(node:)?[0-9a-f]{8,}\s*", text, re.IGNORECASE):
+        raise click.ClickException(f"{text[:80]!r} is not a node ID, and no friend has that name")
     return named[0] if named else text

@@ -5,6 +5,7 @@ import shlex
 import sys
 
 import click
+from click.core import ParameterSource
 
 from trustd.cli.connect import DURATION, node_named, when, who, with_client
 from trustd.cli.home_option import home_option
@@ -52,6 +53,13 @@ def invite(
     """
     if not 0 < expires <= requests.MAX_INVITATION_SECONDS:
         raise click.BadParameter("give more than nothing, and at most 30d", param_hint="--expires")
+    if (
+        friend is None
+        and click.get_current_context().get_parameter_source("expires") != ParameterSource.DEFAULT
+    ):
+        raise click.UsageError("--expires needs --friend: a plain invitation never expires")
+    if friend == "":
+        raise click.BadParameter("give your friend's name", param_hint="--friend")
     made = client.invite(friend, own_name=own_name, lasts=expires, address=address)
     if as_json:
         print_json(made)

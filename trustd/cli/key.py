@@ -9,6 +9,8 @@ from trustd.client import endpoints, requests
 from trustd.client.blocking import Client
 from trustd.store.home import Home
 
+_AFTERWARDS = "Make a new backup, and make any open invitations anew."
+
 
 @click.group()
 def key() -> None:
@@ -20,7 +22,7 @@ def key() -> None:
 @home_option
 def rotate(home: Home, as_json: bool) -> None:
     """Take a new key. Friends follow by themselves. The daemon need not be running."""
-    _replace(home, False, as_json, "Friends follow as soon as they hear from it. Make a new backup.")
+    _replace(home, False, as_json, "Friends follow as soon as they hear from it.")
 
 
 @key.command()
@@ -28,7 +30,7 @@ def rotate(home: Home, as_json: bool) -> None:
 @home_option
 def revoke(home: Home, as_json: bool) -> None:
     """Take a new key because the old one was stolen. Friends drop the old one at once."""
-    advice = "Tell your friends by some other way to run `trustd key accept` with that ID. Make a new backup."
+    advice = "Tell your friends by some other way to run `trustd key accept` with that ID."
     _replace(home, True, as_json, advice)
 
 
@@ -49,4 +51,4 @@ def _replace(home: Home, stolen: bool, as_json: bool, advice: str) -> None:
         done = at_home.rotate_key(home, stolen)
     except at_home.ERRORS as error:
         raise click.ClickException(printable(str(error))) from None
-    print_result(done, as_json, f"This node is now {done.id}. {advice}")
+    print_result(done, as_json, f"This node is now {done.id}. {advice}\n{_AFTERWARDS}")

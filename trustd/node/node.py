@@ -86,7 +86,7 @@ class Node:
         self.holders = holders = Holders(context, held_tickets, vouches, disclosure)
         self.publisher = Publisher(context, observations, holders, disclosure)
         gossip, cursors = Gossip(context, held_tickets, tnl), Cursors(context)
-        self.pusher = Pusher(context, disclosure, credibility, tnl, cursors)
+        self.pusher = Pusher(context, disclosure, credibility, tnl, vouches, cursors)
         ledgers = Ledgers(context, disclosure, credibility, vouches, gossip, cursors, self.pusher)
         self.exchanges = Exchanges(context, held_tickets, credibility, tnl, vouches, gossip)
         cluster_members = ClusterMembers(context)
@@ -114,7 +114,7 @@ class Node:
 
         self.members = members = Members(context, credibility)
         self.invitations = Invitations(context, tnl, members)
-        self.own_keys = OwnKeys(context, credibility, members)
+        self.own_keys = OwnKeys(context, credibility, members, self.invitations)
         self.successions = Successions(context, credibility, tnl, rules, observations)
         self.arrivals = Arrivals(context, tnl, self.own_keys, self.successions)
 

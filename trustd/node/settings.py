@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args, get_origin
 
 import msgspec
 from msgspec import Meta, Struct
@@ -138,4 +138,8 @@ def _convert(values: Mapping[str, object], source: str) -> Settings:
     try:
         return msgspec.convert(values, Settings, strict=False)
     except msgspec.ValidationError as error:
-        raise InvalidInputError(f"bad setting in {source}: {str(error).replace('$.', '')}") from None
+        cause = str(error).replace("$.", "")
+        for each in msgspec.structs.fields(Settings):
+            if get_origin(each.type) is Literal and cause.endswith(f"`{each.name}`"):
+                cause += f"; it takes {', '.join(get_args(each.type))}"
+        raise InvalidInputError(f"bad setting in {source}: {cause}") from None

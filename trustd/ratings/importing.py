@@ -16,7 +16,8 @@ from trustd.store.rows import Observation
 
 DETAILS = ("duration", "cost", "sensitivity")
 _FIRST_EXPORTED = (*DETAILS, "private")
-EXTRA_COLUMNS = (*_FIRST_EXPORTED, "topic", "reason", "lasts")
+_OF_A_BAN = ("topic", "reason", "lasts")
+EXTRA_COLUMNS = (*_FIRST_EXPORTED, *_OF_A_BAN)
 _RATERS_NAMED = 3
 _YES_OR_NO = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0", ""), False)
 
@@ -91,9 +92,9 @@ def _outcome(rating: Rating, kind: str, private: bool, now: float) -> Outcome:
 
 
 def _details(extras: Mapping[str, str]) -> dict[str, Any]:
-    """Only a file with all of an export's columns means them as we do: elsewhere `cost` may be a price."""
-    if not extras.keys() >= set(_FIRST_EXPORTED):
-        return {}
-    numbers = {name: parse_number(extras[name]) for name in (*DETAILS, "lasts") if extras.get(name)}
-    texts = {name: from_cell(extras[name]) for name in ("topic", "reason") if extras.get(name)}
+    """Only a file with a whole group of our columns means them as we do: elsewhere `cost` may be a price."""
+    ours = {name for group in (_FIRST_EXPORTED, _OF_A_BAN) if extras.keys() >= set(group) for name in group}
+    given = {name: extras[name] for name in ours if extras[name]}
+    numbers = {name: parse_number(given[name]) for name in (*DETAILS, "lasts") if name in given}
+    texts = {name: from_cell(given[name]) for name in ("topic", "reason") if name in given}
     return texts | {name: extras[name] if number is None else number for name, number in numbers.items()}

@@ -136,3 +136,36 @@ async def test_a_rotation_that_a_crash_cut_short_changes_nothing(sim):
     friend = await sim.restart(friend)
     await sim.sleep(5)
     assert friend.own_keys.successions() == () and not me.credibility.refuses(friend.id)
+
+
+@simulated
+async def test_an_accepted_key_keeps_its_pardon_and_its_bans_also_one_step_further(sim):
+    me, old = await friends(sim)
+    follower = sim.add(min_links=0, profile="edge")
+    await sim.befriend(follower, me)
+    await tell(sim, old, REPORTED)
+    await sim.sleep(5)
+    await tell(sim, me, REPORTED[:20], 1.0, 10)
+    assert me.credibility.pardon(old.id) == ("ip",)
+    new = await rotate(sim, old, stolen=True)
+    await sim.sleep(2)
+    assert not await listed(follower)
+
+    await me.held_tickets.keep([await ticket_of(new, each) for each in REPORTED])  # As by the overlay.
+    assert me.credibility.suspensions(new.id)
+    await me.successions.accept(new.id)
+    await sim.sleep(5)
+    assert not me.credibility.suspensions(new.id)
+    assert await listed(me) == await listed(follower) == set(REPORTED[20:])
+
+
+async def ticket_of(node, subject):
+    return node.disclosure.ticket_for(node.id, (await node.context.store.read(subject)).confirmed)
+
+
+@simulated
+async def test_a_new_key_revokes_the_invitations_that_name_the_old_one(sim):
+    node = sim.add()
+    await node.invitations.create("ben", "", 3600)
+    node = await rotate(sim, node)
+    assert [node.invitations.state_of(each) for each in node.invitations.stored.values()] == ["revoked"]

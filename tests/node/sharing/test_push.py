@@ -130,3 +130,41 @@ async def test_an_edge_node_is_spared_its_friends_routine_requests(sim):
     asked = overheard(sim, Exchange)
     await sim.sleep(12 * HOUR)
     assert 3 <= len(asked) <= 4
+
+
+@simulated
+async def test_a_newcomer_hears_the_standing_bans_of_its_friends_friend_and_no_ended_ones(sim):
+    friend, author = await chain(sim, 2, profile="edge")
+    await tell(sim, author, addresses(300), ago=2 * HOUR)
+    await tell(sim, author, addresses(5, 300), ago=2 * HOUR, lasts=HOUR)
+    await sim.sleep(2 * HOUR)
+    newcomer, pushes = sim.add(min_links=0, profile="edge"), overheard(sim, Push)
+    await sim.befriend(newcomer, friend)
+    await sim.sleep(10)
+    assert await listed(newcomer) == set(addresses(300))
+    assert sum(len(push.hearsay) for _, _, push in pushes) == 300
+
+
+@simulated
+async def test_a_long_absence_loses_none_of_a_friends_friends_bans(sim):
+    me, _, author = await chain(sim, 3, profile="edge")
+    await sim.sleep(60)
+    await sim.stop(me)
+    await tell(sim, author, addresses(600))
+    await sim.sleep(2 * HOUR)
+    me = await sim.restart(me)
+    await sim.sleep(10)
+    assert await listed(me) == set(addresses(600))
+
+
+@simulated
+async def test_blocking_a_friend_lifts_its_bans_at_our_followers_until_the_block_is_lifted(sim):
+    follower, me, author = await chain(sim, 3, profile="edge")
+    await tell(sim, author, ONE)
+    await sim.sleep(60)
+    await me.rules.put(f"node:{author.id}", "block", "", None)
+    await sim.sleep(2)
+    assert await listed(follower) == set()
+    await me.rules.remove(f"node:{author.id}")
+    await sim.sleep(2)
+    assert await listed(follower) == set(ONE)

@@ -29,3 +29,10 @@ def test_spellings_of_a_range_are_one_target():
         "ip:10.0.0.0/8"
     }
     assert canonical_target("service:a/b") == "service:a/b"
+
+
+def test_a_banned_range_is_one_run_whatever_is_banned_inside_it():
+    inside = [Ruling(f"ip:2001:db8::{host}", Ground.FIRST_HAND, True, f"ssh {host}") for host in (1, 2, 9)]
+    [run] = blocked_ranges([*inside, Ruling("ip:2001:db8::/64", Ground.HEARSAY, True, "gathered")])
+    network = ip_network("2001:db8::/64")
+    assert (run.first, run.last, run.label) == (network[0], network[-1], "gathered")

@@ -104,4 +104,5 @@ def _bootstrap(status: BootstrapStatus, level: Level) -> Finding:
         return Finding("bootstrap", "ok", f"joined through {status.address}")
     error = status.error or "it has not answered yet"
     check, advice = next((fault for phrase, fault in _BOOTSTRAP_FAULTS.items() if phrase in error), _SILENT)
+    level = "problem" if check == "bootstrap-closed" else level  # It may be linked with others who are out.
     return Finding(check, level, f"bootstrap address {status.address}: {error}", advice)

@@ -250,10 +250,14 @@ class Credibility:
     def retire(self, key: NodeId, state: Retirement | None) -> None:
         self._store(key, replace(self._standings.get(key, _STRANGER), retired=state))
 
-    def inherit(self, old: NodeId, new: NodeId) -> None:
-        """A new key starts with the old one's standing, unless it has a bad one of its own."""
+    def inherit(self, old: NodeId, new: NodeId, accepted: bool = False) -> None:
+        """A new key starts with the old one's standing, unless it has a bad one of its own.
+
+        While it waited to be `accepted` it was judged afresh, on views that the old key has answered for.
+        """
         own = self._standings.get(new, _STRANGER)
-        standing = own if _is_suspect(own) else self._standings.get(old, _STRANGER)
+        is_kept = own.guilt is not None if accepted else _is_suspect(own)
+        standing = own if is_kept else self._standings.get(old, _STRANGER)
         self._store(new, replace(standing, retired=None, predecessor=old))
 
     def bar(self, node: NodeId, barred: bool) -> None:

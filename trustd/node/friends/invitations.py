@@ -4,6 +4,7 @@ Its secret gives a key of its own. Whoever links to us under that key has the in
 travels, and is not kept here.
 """
 
+from collections.abc import Callable
 from hashlib import sha256
 from typing import Literal
 
@@ -58,15 +59,16 @@ class Invitations:
 
     async def revoke(self, which: str) -> int:
         """The open ones for the friend of that name, or with that ID or its start."""
-        named = [
-            key
-            for key, each in self.stored.items()
-            if self.state_of(each) == "open"
-            and (each.friend == which or (len(which) >= 8 and key.startswith(which)))
-        ]
-        self.stored.update({key: replace(self.stored[key], revoked=True) for key in named})
+        count = self.revoke_all(
+            lambda key: self.stored[key].friend == which or (len(which) >= 8 and key.startswith(which))
+        )
         await self._context.store.sync()
-        return len(named)
+        return count
+
+    def revoke_all(self, is_meant: Callable[[NodeId], bool] = lambda _: True) -> int:
+        meant = [key for key, each in self.stored.items() if self.state_of(each) == "open" and is_meant(key)]
+        self.stored.update({key: replace(self.stored[key], revoked=True) for key in meant})
+        return len(meant)
 
     async def serve(self, peer: NodeId, request: Join) -> Message:
         invitation, guest = self.stored.get(peer), node_id(request.acceptance.key)

@@ -3,6 +3,7 @@
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.friends.credibility import Credibility
+from trustd.node.friends.invitations import Invitations
 from trustd.node.friends.members import Members
 from trustd.protocol.limits import MAX_SUCCESSIONS
 from trustd.protocol.notary import decode_body
@@ -13,7 +14,9 @@ _KEY = "key"
 
 
 class OwnKeys:
-    def __init__(self, context: Context, credibility: Credibility, members: Members) -> None:
+    def __init__(
+        self, context: Context, credibility: Credibility, members: Members, invitations: Invitations
+    ) -> None:
         self._context = context
         self._members = members
         self._earlier = context.tables.earlier_keys
@@ -24,6 +27,7 @@ class OwnKeys:
             signed = self._earlier.get(previous)
             if signed and decode_body(Succession, signed.succession.body).successor == context.id:
                 credibility.retire(previous, "replaced")
+                invitations.revoke_all()  # They name the old key.
                 self._take_over(previous, signed)
             else:
                 self._earlier.clear()

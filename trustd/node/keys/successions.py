@@ -80,7 +80,7 @@ class Successions:
             self._credibility.retire(holder, None)
             self._tnl.refresh(holder)
         else:
-            await self._follow(holder, chosen, heard_meanwhile=False)
+            await self._follow(holder, chosen, accepted=True)
         await self._context.store.sync()
         return holder
 
@@ -122,16 +122,16 @@ class Successions:
             "key-disputed", f"node:{holder}", detail, claimants=" ".join(fate.claimants)
         )
 
-    async def _follow(self, old: NodeId, new: NodeId, heard_meanwhile: bool = True) -> None:
+    async def _follow(self, old: NodeId, new: NodeId, accepted: bool = False) -> None:
         tables = self._context.tables
         detail = f"{self._tnl.name_of(old)} has a new key"
-        self._credibility.inherit(old, new)
+        self._credibility.inherit(old, new, accepted)
         self._rules.copy(f"node:{old}", f"node:{new}")
         if old in tables.confidants:
             tables.confidants[new] = tables.confidants.pop(old)
         self._tnl.hand_over(old, new)
         # Its bans stand on the old key's tickets until the new key's have come.
-        if heard_meanwhile and self._tnl.is_vouched_for(new) and self._context.settings.learn:
+        if not accepted and self._tnl.is_vouched_for(new) and self._context.settings.learn:
             self._credibility.retire(old, "handing-over")
         else:
             self._retire(old)

@@ -6,18 +6,28 @@ page at most. Past that, or after a gap, the follower fetches the rest by an exc
 
 import asyncio
 from collections import deque
+from collections.abc import Iterable
 from itertools import count
 
 from msgspec import Struct, field
 
 from trustd.crypto.identity import NodeId
 from trustd.net.tasks import Tasks
-from trustd.node.changes import LinkOpened, ObservationsChanged, TicketsArrived, TicketsRenewed, TnlChanged
+from trustd.node.changes import (
+    LinkOpened,
+    ObservationsChanged,
+    TicketsArrived,
+    TicketsRenewed,
+    TnlChanged,
+    VoicesChanged,
+)
 from trustd.node.context import Context
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
+from trustd.node.friends.vouches import Vouches
 from trustd.node.sharing.cursors import Cursors
 from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.sharing.retelling import Retelling, next_page, still_counts
 from trustd.node.timing import Alarm, elapsed
 from trustd.protocol.limits import MAX_TICKETS, TICKET_LIFETIME
 from trustd.protocol.messages import Done, Message, Push, Refusal
@@ -31,7 +41,7 @@ MAX_FOLLOWERS_PER_ORIGIN = 8
 """Both count only those whom we do not vouch for in turn."""
 MAX_PUSHING = 2048
 NEWS_FOR = HOUR
-"""An older ticket is history that we are catching up on, and goes no further at once."""
+"""An older ticket is history that we are catching up on. It is pushed on only if it still bans or spares."""
 RETRIES = 6
 _GATHERING_PAUSE = 0.05
 _FIRST_RETRY = 1.0
@@ -41,6 +51,7 @@ class _Progress(Struct):
     revision: int | None = None
     """Up to which it has been told of our tickets; None if we do not know."""
     relayed: int = 0
+    retelling: Retelling | None = None
     due: bool = False
     must_exchange: bool = False
     pushing: bool = False
@@ -50,12 +61,19 @@ class _Progress(Struct):
 
 class Pusher:
     def __init__(
-        self, context: Context, disclosure: Disclosure, credibility: Credibility, tnl: Tnl, cursors: Cursors
+        self,
+        context: Context,
+        disclosure: Disclosure,
+        credibility: Credibility,
+        tnl: Tnl,
+        vouches: Vouches,
+        cursors: Cursors,
     ) -> None:
         self._context = context
         self._disclosure = disclosure
         self._credibility = credibility
         self._tnl = tnl
+        self._vouches = vouches
         self._cursors = cursors
         self._followers = context.tables.followers
         self._progress = {node: _Progress() for node in self._followers}
@@ -68,7 +86,7 @@ class Pusher:
         changes.subscribe(ObservationsChanged, self.wake_all)
         changes.subscribe(TicketsRenewed, self.wake_all)
         changes.subscribe(TicketsArrived, self._note_news)
-        changes.subscribe(TnlChanged, self._announce_vouch)
+        changes.subscribe(VoicesChanged, self._announce_vouch)
         changes.subscribe(LinkOpened, self._try_again)
 
     def wake_all(self, _: object = None) -> None:
@@ -89,6 +107,8 @@ class Pusher:
         progress = self._progress.setdefault(peer, _Progress(relayed=self._news[-1][0] if self._news else 0))
         progress.revision, progress.resting_until = max(progress.revision or 0, revision), 0.0
         progress.alarm.ring()
+        if known is None and self._retell(peer, self._vouches.by_hand()):
+            self._wake(peer, progress)
 
     def _has_room(self, peer: NodeId, origin: str, now: float) -> bool:
         for node in [node for node, each in self._followers.items() if each.seen + TICKET_LIFETIME < now]:
@@ -102,18 +122,34 @@ class Pusher:
         self._progress.pop(node, None)
 
     def _note_news(self, change: TicketsArrived) -> None:
+        now = self._context.now()
         for ticket in change.tickets if self._progress else ():
-            fresh = ticket.public and ticket.issued > self._context.now() - NEWS_FOR
-            if fresh and _is_urgent(ticket) and self._tnl.is_vouched_for(ticket.author):
+            fresh = ticket.public and ticket.issued > now - NEWS_FOR and _is_urgent(ticket)
+            if (fresh or still_counts(ticket, now)) and self._tnl.is_vouched_for(ticket.author):
+                if len(self._news) == self._news.maxlen and still_counts(self._news[0][1], now):
+                    number, oldest = self._news[0]
+                    for node in [node for node, each in self._progress.items() if each.relayed < number]:
+                        self._retell(node, [oldest.author])
                 self._news.append((next(self._numbers), ticket))
                 self.wake_all()
 
-    def _announce_vouch(self, change: TnlChanged) -> None:
+    def _announce_vouch(self, change: VoicesChanged) -> None:
         """Our vouch list has changed, and perhaps what that node may have."""
-        if change.by_hand:
-            for progress in self._progress.values():
+        is_friend = change.node is not None and self._credibility.is_vouched_for(change.node)
+        if change.node is not None and (is_friend or (isinstance(change, TnlChanged) and change.by_hand)):
+            for node, progress in self._progress.items():
                 progress.must_exchange = True
+                self._retell(node, [change.node] if is_friend else [])
             self.wake_all()
+
+    def _retell(self, node: NodeId, authors: Iterable[NodeId]) -> bool:
+        """The follower hears its own friends at first hand."""
+        progress, its_list = self._progress[node], self._vouches.lists.get(node)
+        if missed := frozenset(authors).difference([node], its_list.vouches if its_list else ()):
+            progress.retelling = Retelling(
+                missed.union(progress.retelling.authors if progress.retelling else ())
+            )
+        return bool(missed)
 
     def _try_again(self, change: LinkOpened) -> None:
         for node in self._progress if change.first else {change.peer} & self._progress.keys():
@@ -160,17 +196,25 @@ class Pusher:
         )
         tickets = tuple(ticket.signed for each in page if (ticket := disclosure.ticket_for(node, each)))
         news = [(number, ticket) for number, ticket in self._news if number > progress.relayed and confides]
-        hearsay = tuple(each.signed for _, each in news if each.author != node and self._tnl.is_heard(each))
+        retelling = left = progress.retelling
+        relayed = [ticket for _, ticket in news]
+        if retelling and confides and not news:
+            relayed, left = await next_page(store, retelling, self._context.now())
+        hearsay = tuple(each.signed for each in relayed if each.author != node and self._tnl.is_heard(each))
         must_exchange, progress.must_exchange = progress.must_exchange, False
         # After our start every follower is told to ask. Later that would tell an outsider too much.
         more = len(page) == PAGE or after is None or (must_exchange and confides)
-        if not tickets and not hearsay and not more:
-            return True
         span = (self._cursors.at(after or 0), self._cursors.at(revision)) if confides and not more else (0, 0)
-        reply = await self._context.call(node, Push(*span, tickets, hearsay, more), Message)
+        reply: Message | None = Done()
+        if tickets or hearsay or more:
+            reply = await self._context.call(node, Push(*span, tickets, hearsay, more), Message)
+            if isinstance(reply, Done):
+                progress.revision = max(progress.revision or 0, revision)
         if isinstance(reply, Done):
-            progress.revision = max(progress.revision or 0, revision)
             progress.relayed = news[-1][0] if news else progress.relayed
+            if progress.retelling is retelling:
+                progress.retelling = left
+            progress.due |= confides and progress.retelling is not None
             return True
         if isinstance(reply, Refusal) and reply.reason != "busy":
             self._drop(node)

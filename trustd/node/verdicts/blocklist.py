@@ -41,6 +41,15 @@ class Blocked(Struct, frozen=True):
     label: str
 
 
+class _Open(Struct, frozen=True, gc=False):
+    """A ban inside a banned range takes that range's label and start, so that it is listed in one piece."""
+
+    span: Span
+    ruling: Ruling
+    label: str
+    start: int
+
+
 def firmest_first(narrowest_first: Iterable[Ruling]) -> list[Ruling]:
     """Of the rulings that cover one subject, the first of these decides."""
     return sorted(narrowest_first, key=lambda ruling: ruling.ground)
@@ -53,25 +62,30 @@ def blocked_ranges(rulings: Iterable[Ruling]) -> list[Blocked]:
 
     # Ranges nest or are apart, so one pass with a stack of the enclosing ones cuts them up.
     runs: list[Blocked] = []
-    enclosing: list[tuple[Span, Ruling]] = []
+    enclosing: list[_Open] = []
     position = 0
     for span, ruling in spans:
-        while enclosing and not enclosing[-1][0].holds(span):
-            position = _emit(runs, enclosing[-1], position, enclosing.pop()[0].last)
-        if enclosing and enclosing[-1][1].ground < ruling.ground:
-            continue
+        while enclosing and not enclosing[-1].span.holds(span):
+            position = _emit(runs, enclosing[-1], position, enclosing.pop().span.last)
+        inner = _Open(span, ruling, ruling.label, span.first)
         if enclosing:
-            _emit(runs, enclosing[-1], position, span.first - 1)
-        enclosing.append((span, ruling))
+            outer = enclosing[-1]
+            if outer.ruling.ground < ruling.ground:
+                continue
+            _emit(runs, outer, position, span.first - 1)
+            if outer.ruling.blocks and ruling.ground != Ground.RULE:
+                inner = _Open(span, ruling, outer.label, outer.start)
+        enclosing.append(inner)
         position = span.first
     for outer in reversed(enclosing):
-        position = _emit(runs, outer, position, outer[0].last)
+        position = _emit(runs, outer, position, outer.span.last)
     return runs
 
 
-def _emit(runs: list[Blocked], decided: tuple[Span, Ruling], first: int, last: int) -> int:
-    span, ruling = decided
-    if ruling.blocks and first <= last:
-        kind = IPv4Address if span.bits == 32 else IPv6Address
-        runs.append(Blocked(kind(first), kind(last), ruling.label))
+def _emit(runs: list[Blocked], decided: _Open, first: int, last: int) -> int:
+    if decided.ruling.blocks and first <= last:
+        kind = IPv4Address if decided.span.bits == 32 else IPv6Address
+        goes_on = runs and first > decided.start and runs[-1].label == decided.label
+        start = runs.pop().first if goes_on and runs[-1].last == kind(first - 1) else kind(first)
+        runs.append(Blocked(start, kind(last), decided.label))
     return last + 1
