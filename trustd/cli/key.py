@@ -51,4 +51,4 @@ def _replace(home: Home, stolen: bool, as_json: bool, advice: str) -> None:
         done = at_home.rotate_key(home, stolen)
     except at_home.ERRORS as error:
         raise click.ClickException(printable(str(error))) from None
-    print_result(done, as_json, f"This node is now {done.id}. {advice}\n{_AFTERWARDS}")
+    print_result(done, as_json, f"This node is now {done.id}. {advice} {_AFTERWARDS}")

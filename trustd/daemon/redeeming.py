@@ -48,7 +48,8 @@ async def redeem(invitation: FriendInvitation, guest: Identity, listen: str) -> 
     except (UnreachableError, ListenError) as error:
         if invitation.expires < time.time():  # Otherwise the inviter's clock decides, for ours may be wrong.
             raise InvalidInputError(_REFUSALS["expired"]) from None
-        raise UnreachableError(f"cannot reach the inviter, so try again later: {error}") from None
+        advice = "ask for a new invitation" if "another node listens" in str(error) else "try again later"
+        raise UnreachableError(f"cannot reach the inviter, so {advice}: {error}") from None
     finally:
         await peering.close()
     if isinstance(reply, Welcome):

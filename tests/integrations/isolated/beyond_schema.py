@@ -10,10 +10,15 @@ BEYOND_SCHEMA = re.compile(
     "|`time` is in the future"
     r"|is not a valid \w+ subject"
     "|is not an address range"
-    "|this node.s own ID"
+    "|this node.s own (ID|invitation)"
     r"|is longer than \d+ bytes"
     "|name the subject in `subject`, or in the header"
     r"|there are \d+ tokens already"
+    "|this network is not closed"
+    "|is not an address: write HOST:PORT"
+    "|is not a whole invitation|invitation is mistyped|cannot reach the inviter|invitation has"
+    "|claims no disputed key"
+    "|printable characters"
 )
 MALFORMED_ADDRESS = re.compile(r"[0-9A-Fa-f]*[.:][0-9A-Fa-f.:]+.* is not a subject")
 TAKE_ADDRESSES = ("/v1/rules", "/v1/events")

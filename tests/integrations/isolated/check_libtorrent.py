@@ -48,7 +48,7 @@ def test_a_second_client_refuses_a_polluter_that_it_never_met(daemon, launch, se
         add_torrent(first, tmp_path / "first").connect_peer(seeds[POLLUTER])
         pump(first, trust, lambda _: own_view(daemon, f"ip:{POLLUTER}") == (1, "distrust"))
 
-    other = launch("other", "--bootstrap", daemon.listen).ready()
+    other = launch("other", "--bootstrap", daemon.listen, shared_ranges="127.0.0.64/26").ready()
     other.cli("tnl", "add", daemon.id)
     second = session_at("127.0.0.12")
     with LibtorrentTrust(second, other.client, interval=QUICK) as trust:

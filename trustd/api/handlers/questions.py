@@ -27,21 +27,22 @@ def question(subject: str, manner: requests.Manner) -> Question:
     )
 
 
+def _questions(request: requests.AskMany) -> list[Question]:
+    _topics(request.topic)  # A bad one is refused even where there is no subject.
+    return [question(each, request) for each in request.subjects]
+
+
 def _topics(listed: str | None) -> frozenset[str] | None:
     return None if listed is None else frozenset(map(canonical_topic, listed.split(",")))
 
 
 async def ask_many(runtime: Runtime, request: requests.AskMany) -> replies.Reports:
-    return replies.Reports(
-        await runtime.node.asking.ask_all([question(each, request) for each in request.subjects])
-    )
+    return replies.Reports(await runtime.node.asking.ask_all(_questions(request)))
 
 
 async def rank(runtime: Runtime, request: requests.AskMany) -> replies.Ranking:
     credibility, candidates = runtime.node.credibility, []
-    for report in await runtime.node.rank(
-        list(dict.fromkeys(question(each, request) for each in request.subjects))
-    ):
+    for report in await runtime.node.rank(list(dict.fromkeys(_questions(request)))):
         kind, _, node = report.subject.partition(":")
         standing = (credibility.of(node), credibility.refuses(node)) if kind == "node" else (None, False)
         candidates.append(
