@@ -27,6 +27,17 @@ _REAPING = 3.0
 _WARDEN = ["/bin/sh", "-c", "read released || kill -s KILL 0"]
 
 
+class _Child(subprocess.Popen[bytes]):
+    def poll(self) -> int | None:
+        """A Ctrl-C in the midst of it can leave Popen's lock held, and then `wait` never returns."""
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, ())
+        try:
+            signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
+            return super().poll()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class Group:
     def __init__(self, file: Path) -> None:
         # Emptied before it is locked, so that a held lock never vouches for an old number.
@@ -53,7 +64,7 @@ class Group:
             name: text for name, text in os.environ.items() if not name.startswith(ENVIRONMENT_PREFIX)
         }
         with trying_to("start a process"), log.open("ab") as output:
-            child = subprocess.Popen(
+            child = _Child(
                 [sys.executable, "-P", "-m", module, *words],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
