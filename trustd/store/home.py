@@ -4,7 +4,6 @@ Every client command loads this module, so what only the daemon needs is importe
 """
 
 import binascii
-import fcntl
 import os
 import re
 import time
@@ -72,7 +71,7 @@ class Home:
         with trying_to(f"read {self._lock_file}"):
             try:
                 with self._lock_file.open("rb") as file:
-                    return not _try_lock(file.fileno(), fcntl.LOCK_SH)
+                    return not _try_lock(file.fileno(), shared=True)
             except (FileNotFoundError, NotADirectoryError):
                 return False
 
@@ -152,7 +151,7 @@ class Home:
 
     def _acquire(self, descriptor: int) -> None:
         deadline = time.monotonic() + MAX_LOCK_WAIT
-        while not _try_lock(descriptor, fcntl.LOCK_EX):
+        while not _try_lock(descriptor, shared=False):
             # Only an owner keeps out a shared lock. Anyone else is `in_use`, and gone in a moment.
             if self.in_use() or time.monotonic() > deadline:
                 pid = _read_small(self._lock_file) or b""
@@ -171,9 +170,15 @@ class Home:
         return StoreError(f"no node has run in {self.path}: start one with `trustd run`, or name its --home")
 
 
-def _try_lock(descriptor: int, kind: int) -> bool:
+def _try_lock(descriptor: int, shared: bool) -> bool:
     try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+        import fcntl  # A client with a `url` and a `token` never comes here, and so works on Windows.
+    except ImportError:
+        raise StoreError(
+            "the daemon does not run on Windows: run it elsewhere, and give a client its `url` and `token`"
+        ) from None
+    try:
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True
