@@ -91,6 +91,12 @@ class SuspensionChanged(VoicesChanged, frozen=True):
     suspended: bool = False
 
 
+class BansLifted(Change, frozen=True):
+    """By this node's suspension."""
+
+    node: NodeId
+
+
 Kind = TypeVar("Kind", bound=Change)
 
 

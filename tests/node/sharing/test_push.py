@@ -168,3 +168,16 @@ async def test_blocking_a_friend_lifts_its_bans_at_our_followers_until_the_block
     await me.rules.remove(f"node:{author.id}")
     await sim.sleep(2)
     assert await listed(follower) == set(ONE)
+
+
+@simulated
+async def test_a_suspension_that_lifts_bans_lifts_them_at_our_followers_too(sim):
+    follower, me, author = await chain(sim, 3, profile="edge")
+    await tell(sim, author, addresses(40))
+    await sim.sleep(60)
+    await tell(sim, me, addresses(20), 1.0, 10)
+    await sim.sleep(5)
+    assert await listed(follower) == set()
+    me.credibility.pardon(author.id)
+    await sim.sleep(5)
+    assert await listed(follower) == set(addresses(20, 20))

@@ -14,8 +14,10 @@ from msgspec import Struct, field
 from trustd.crypto.identity import NodeId
 from trustd.net.tasks import Tasks
 from trustd.node.changes import (
+    BansLifted,
     LinkOpened,
     ObservationsChanged,
+    SuspensionChanged,
     TicketsArrived,
     TicketsRenewed,
     TnlChanged,
@@ -87,6 +89,7 @@ class Pusher:
         changes.subscribe(TicketsRenewed, self.wake_all)
         changes.subscribe(TicketsArrived, self._note_news)
         changes.subscribe(VoicesChanged, self._announce_vouch)
+        changes.subscribe(BansLifted, self._announce_vouch)
         changes.subscribe(LinkOpened, self._try_again)
 
     def wake_all(self, _: object = None) -> None:
@@ -133,8 +136,10 @@ class Pusher:
                 self._news.append((next(self._numbers), ticket))
                 self.wake_all()
 
-    def _announce_vouch(self, change: VoicesChanged) -> None:
+    def _announce_vouch(self, change: VoicesChanged | BansLifted) -> None:
         """Our vouch list has changed, and perhaps what that node may have."""
+        if isinstance(change, SuspensionChanged) and change.suspended:
+            return  # Unless it lifts bans, it can wait for the next exchange.
         is_friend = change.node is not None and self._credibility.is_vouched_for(change.node)
         if change.node is not None and (is_friend or (isinstance(change, TnlChanged) and change.by_hand)):
             for node, progress in self._progress.items():

@@ -7,7 +7,7 @@ from math import inf
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
-from trustd.node.changes import SuspensionChanged
+from trustd.node.changes import BansLifted, SuspensionChanged
 from trustd.node.context import Context
 from trustd.node.evidence.ranges import span_of
 from trustd.node.timing import together
@@ -77,6 +77,8 @@ class Assessor:
                 self._context.events.emit(
                     "suspended", f"node:{node}", detail, topic=topic, bans_lifted=lifted
                 )
+                if lifted:
+                    self._context.changes.publish(BansLifted(node))
             else:
                 detail = f"{name} is heard again (topic: {topic})"
                 self._context.events.emit("unsuspended", f"node:{node}", detail, topic=topic)
