@@ -53,7 +53,7 @@ class Credibility:
         for node, standing in list(self._standings.items()):
             # Stored before there were topics. A friend starts afresh, for it may merely have differed.
             if standing.conduct.time and not (
-                standing.topics or standing.conduct.tally or self.is_vouched_for(node)
+                standing.topics or standing.conduct.tally or self.is_added_by_hand(node)
             ):
                 self._standings[node] = replace(standing, topics={OTHER_TOPICS: standing.conduct})
         self._suspects = {node for node, standing in self._standings.items() if _is_suspect(standing)}
@@ -84,7 +84,7 @@ class Credibility:
         if self.is_silenced(node, topic):
             return 0.0
         conduct = self.track_record(node, topic)
-        if self.is_vouched_for(node) and conduct.false_authored <= FORGIVEN:
+        if self.is_added_by_hand(node) and conduct.false_authored <= FORGIVEN:
             conduct = replace(conduct, false_authored=0.0)
         return frep.credibility(conduct, self._recommendations.of(node, topic))
 
@@ -100,7 +100,7 @@ class Credibility:
             return any(self.doubts(node, each) for each in standing.topics)
         return self.is_silenced(node, topic) or _is_doubtful(self.track_record(node, topic))
 
-    def is_vouched_for(self, node: NodeId) -> bool:
+    def is_added_by_hand(self, node: NodeId) -> bool:
         friend = self._context.tables.tnl.get(node)
         return friend is not None and friend.by_hand
 
@@ -142,7 +142,7 @@ class Credibility:
             return True
         if self._context.settings.model == "default":
             records = [self.track_record(node, topic) for topic in self._standings[node].topics]
-            if self.is_vouched_for(node) or (records and not any(map(_is_low, records))):
+            if self.is_added_by_hand(node) or (records and not any(map(_is_low, records))):
                 return False
         return _is_low(self.conduct(node), max(NEUTRAL, self._recommendations.of(node)))
 

@@ -83,7 +83,7 @@ class Judging:
         """An agreement is final. A disagreement may come to weigh more, or turn out to have been right."""
         ticket, credibility = held.ticket, self._credibility
         # The exchange brings all of a friend's tickets, so nobody picks among them.
-        picked = _is_picked(held) and not credibility.is_vouched_for(ticket.author)
+        picked = _is_picked(held) and not credibility.is_added_by_hand(ticket.author)
         for topic, true, amount in _checks(ticket, own, own_topics):
             side = topic.name, topic.recent < NEUTRAL
             booked = [mark for mark in marks if (mark.topic, mark.complaint) == side]

@@ -74,13 +74,13 @@ class Tnl:
 
     def hand_over(self, old: NodeId, new: NodeId) -> None:
         """A member's new key gets an entry like that of its old one."""
-        if (friend := self._friends.get(old)) is not None and not self._credibility.is_vouched_for(new):
+        if (friend := self._friends.get(old)) is not None and not self._credibility.is_added_by_hand(new):
             self._friends[new] = replace(friend, cursor=0)
             self._changed(new, "tnl-added", f"in place of the key {old}", friend.by_hand)
 
     def refresh(self, node: NodeId) -> None:
         """A member that was not heard is back."""
-        self._context.changes.publish(TnlChanged(node, self._credibility.is_vouched_for(node)))
+        self._context.changes.publish(TnlChanged(node, self._credibility.is_added_by_hand(node)))
 
     def discard(self, old: NodeId) -> None:
         if (friend := self._friends.pop(old, None)) is not None:

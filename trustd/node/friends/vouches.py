@@ -120,7 +120,7 @@ class Vouches:
             self._context.changes.publish(VoicesChanged())
 
     def _follow(self, change: WeightsChanged) -> None:
-        if isinstance(change, CredibilityChanged) and not self._credibility.is_vouched_for(change.node):
+        if isinstance(change, CredibilityChanged) and not self._credibility.is_added_by_hand(change.node):
             return
         self._checked, self._own_list_is_current = set(), False
         if isinstance(change, VoicesChanged):

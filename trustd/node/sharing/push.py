@@ -140,11 +140,11 @@ class Pusher:
         """Our vouch list has changed, and perhaps what that node may have."""
         if isinstance(change, SuspensionChanged) and change.suspended:
             return  # Unless it lifts bans, it can wait for the next exchange.
-        is_friend = change.node is not None and self._credibility.is_vouched_for(change.node)
-        if change.node is not None and (is_friend or (isinstance(change, TnlChanged) and change.by_hand)):
+        friends = [change.node] if change.node and self._credibility.is_added_by_hand(change.node) else []
+        if friends or (isinstance(change, TnlChanged) and change.by_hand):
             for node, progress in self._progress.items():
                 progress.must_exchange = True
-                self._retell(node, [change.node] if is_friend else [])
+                self._retell(node, friends)
             self.wake_all()
 
     def _retell(self, node: NodeId, authors: Iterable[NodeId]) -> bool:
@@ -210,22 +210,20 @@ class Pusher:
         # After our start every follower is told to ask. Later that would tell an outsider too much.
         more = len(page) == PAGE or after is None or (must_exchange and confides)
         span = (self._cursors.at(after or 0), self._cursors.at(revision)) if confides and not more else (0, 0)
-        reply: Message | None = Done()
         if tickets or hearsay or more:
             reply = await self._context.call(node, Push(*span, tickets, hearsay, more), Message)
-            if isinstance(reply, Done):
-                progress.revision = max(progress.revision or 0, revision)
-        if isinstance(reply, Done):
-            progress.relayed = news[-1][0] if news else progress.relayed
-            if progress.retelling is retelling:
-                progress.retelling = left
-            progress.due |= confides and progress.retelling is not None
-            return True
-        if isinstance(reply, Refusal) and reply.reason != "busy":
-            self._drop(node)
-            return True
-        progress.must_exchange |= must_exchange
-        return False
+            if isinstance(reply, Refusal) and reply.reason != "busy":
+                self._drop(node)
+                return True
+            if not isinstance(reply, Done):
+                progress.must_exchange |= must_exchange
+                return False
+            progress.revision = max(progress.revision or 0, revision)
+        progress.relayed = news[-1][0] if news else progress.relayed
+        if progress.retelling is retelling:
+            progress.retelling = left
+        progress.due |= confides and progress.retelling is not None
+        return True
 
 
 def _is_urgent(ticket: Ticket) -> bool:

@@ -161,7 +161,7 @@ class Scoring:
             if len(topics) > 1:
                 name = min((each.name for each in topics), key=partial(credibility.on_topic, author))
             conduct, credible = credibility.track_record(author, name), credibility.on_topic(author, name)
-            if credibility.is_vouched_for(author):  # A friend is heard until it is suspended.
+            if credibility.is_added_by_hand(author):  # A friend is heard until it is suspended.
                 credible = max(credible, REFUSAL_THRESHOLD)
             voice = self._vouches.web(name).voice(author)
         else:
