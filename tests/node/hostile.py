@@ -29,7 +29,7 @@ async def publish(sim, holder, notary, subjects, value):
 
 
 async def own_ticket(node, subject):
-    return node.disclosure.signed((await node.context.store.read(subject)).confirmed).signed
+    return node.disclosure.sign((await node.context.store.read(subject)).confirmed.statement)
 
 
 def query(sim, subjects=("service:x",), hops=0, budget=0, wait=1.0):

@@ -2,10 +2,10 @@
 
 import functools
 import inspect
+from copy import copy, deepcopy
 from ipaddress import ip_address, ip_network
 
 from trustd.node.evidence.lists.subscriptions import Download, Subscriptions
-from trustd.node.sharing.push import PAGE
 from trustd.protocol.reports import Question
 from trustd.protocol.subjects import canonical
 from trustd.store.rows import Observation, Subscription
@@ -33,6 +33,21 @@ async def chain(sim, length, **settings):
     return nodes
 
 
+async def friends(sim, count=2, **settings):
+    """All vouch for each other."""
+    nodes = sim.add_many(count, min_links=0, **settings)
+    for node in nodes:
+        await sim.befriend(node, *(other for other in nodes if other is not node))
+    await sim.sleep(60)
+    return nodes
+
+
+def backup(store):
+    saved = copy(store)
+    vars(saved).update(deepcopy({name: each for name, each in vars(store).items() if not callable(each)}))
+    return saved
+
+
 def overheard(sim, kind):
     """A list that grows by the (sender, receiver, message) of each message of this kind."""
     heard = []
@@ -57,8 +72,7 @@ async def tell(sim, node, subjects, value=0.0, times=1, ago=0.0, **details):
 async def hear(node, *friends):
     """Exchange with these nodes until the node has all that they share."""
     for friend in friends:
-        for _ in range(friend.context.store.revision // PAGE + 1):
-            await node.exchanges.exchange_with([friend.id])
+        await node.following.exchange_with([friend.id])
 
 
 async def blocklist(node, **manner):

@@ -66,7 +66,7 @@ async def run_out_of_room(home, no_room):
         store.tables.state["kept"] = "for later"
         del store.tables.state["stale"]
         store.hold(vote("user:a"))
-        store.log(event(1))
+        store.add_event(event(1))
         assert await is_refused(store.sync())
         assert "disk is full" in store.trouble
         record = await store.read("user:a")

@@ -1,10 +1,13 @@
 """Rows for the store's tests."""
 
+from math import inf
+
 from msgspec import msgpack
 
 from trustd.crypto.ed25519 import Identity
 from trustd.protocol.notary import Notary, read_ticket
 from trustd.protocol.records import TicketBody
+from trustd.store.log import OWN, LogEntry, Reach, digest_of, least_key_at
 from trustd.store.rows import Event, Experience, HeldTicket, Observation
 from trustd.trust.evidence import Summary
 
@@ -20,6 +23,14 @@ def vote(subject, author=0, seen=1.0, value=0.5, **fields):
     body = msgpack.encode([subject, 1, 1000.0, summary(value), True])  # As the first release signs it.
     signed = NOTARIES[author].sign_bytes(TicketBody.KIND, body)
     return HeldTicket(read_ticket(signed), float(seen), **fields)
+
+
+def entry(subject, author, number, withdraws=False, reach=Reach.RELAYED, ends=inf):
+    """With no author, one of our own."""
+    record = vote(subject, author or 0).ticket.signed
+    key = least_key_at(ends) | digest_of(record.body)
+    name = OWN if author is None else IDS[author]
+    return LogEntry(number, subject, name, withdraws, 1, reach, key, ends, float(number), record)
 
 
 def proof(number=0, tickets=1):

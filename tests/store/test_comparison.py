@@ -25,7 +25,7 @@ async def change(rng, step, stores):
         elif kind < 0.55:
             store.drop(subject, IDS[author])
         elif kind < 0.65:
-            store.log(event(step, subject))
+            store.add_event(event(step, subject))
         elif kind < 0.75:
             store.tables.tnl[IDS[author]] = Friend(kind, True, step)
         elif kind < 0.85:

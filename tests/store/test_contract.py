@@ -121,7 +121,7 @@ async def test_friends_cannot_pass_the_bound_and_a_stranger_still_goes_first(sto
 
 async def test_the_log_keeps_its_last_events(store):
     for number in range(1, MAX_EVENTS + 4):
-        store.log(event(number, f"user:{number % 2}"))
+        store.add_event(event(number, f"user:{number % 2}"))
         if number == 10:
             await store.sync()
     await store.sync()
@@ -133,7 +133,7 @@ async def test_the_log_keeps_its_last_events(store):
 async def test_the_last_events_about_nodes_outlast_a_burst_of_others(store):
     about_nodes = MAX_OLDER_EVENTS + 2
     for number in range(1, about_nodes + MAX_EVENTS + 6):
-        store.log(event(number, f"node:{IDS[0]}" if number <= about_nodes else "user:a"))
+        store.add_event(event(number, f"node:{IDS[0]}" if number <= about_nodes else "user:a"))
         if number % 4000 == 0:
             await store.sync()
     await store.sync()
@@ -151,7 +151,7 @@ async def test_any_cursor_is_safe(store):
 async def test_text_stays_text(store):
     odd = "user:'); DROP TABLE votes; -- {} ? \N{SNOWMAN}"
     store.hold(vote(odd))
-    store.log(replace(event(1), subject=odd))
+    store.add_event(replace(event(1), subject=odd))
     await observe(store, odd)
     await store.sync()
     assert await store.newest_tickets(1) == [vote(odd)]

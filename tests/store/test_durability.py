@@ -31,7 +31,7 @@ async def test_kill_9_loses_nothing_acknowledged_and_frees_the_home(open_store, 
                 child.kill()
             acknowledged += child.stdout.readlines()
         assert not home.in_use()
-        schema.check(path, thorough=True)
+        schema.check(path, depth="integrity")
         store = await open_store()
         assert store.revision >= int(acknowledged[-1])
         expected = [f"user:{revision + 1}" for revision in range(store.revision) for _ in range(BATCH)]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.store.samples import IDS, event, experience, observe, proof, vote
+from tests.store.samples import IDS, entry, event, experience, observe, proof, vote
 from trustd.store.home import Home
 from trustd.store.interface import Totals
 from trustd.store.lvr import LvrEntry
@@ -29,5 +29,7 @@ async def test_a_home_of_each_format_still_works(version, open_store, tmp_path):
     assert dict(store.tables.tnl) == {IDS[1]: Friend(1.0, True, 1000.0, "friend")}
     assert dict(store.tables.rules) == {"user:b": Rule("block", "spam", 1000.0)}
     assert await store.watched(list(INDEX)) == (INDEX if version > 1 else {})
+    logged = entry("user:a", 1, 1)
+    assert await store.log.at([logged.slot]) == ({logged.slot: logged} if version > 2 else {})
     await observe(store, "user:b")
     assert await store.totals() == Totals(2, 2, 1)

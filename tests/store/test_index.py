@@ -14,16 +14,12 @@ SUBJECTS = [f"ip:192.0.2.{host}" for host in range(30)]
 
 
 async def reported(store, authors):
-    found, after = set(), ""
-    while after is not None:
-        page, after = await store.addresses(after, authors)
-        found.update(page)
-    return found
+    return {subject async for page in store.reported(authors, 0.0) for subject in page}
 
 
 @pytest.mark.parametrize("seed", range(4))
 async def test_both_stores_agree(open_store, monkeypatch, seed):
-    monkeypatch.setattr(reader, "_TICKETS_PER_PAGE", 4)
+    monkeypatch.setattr(reader, "_ROWS_PER_PAGE", 4)
     rng, disk, model = Random(seed), await open_store(), MemoryStore()
     for _ in range(60):
         row = Watched(

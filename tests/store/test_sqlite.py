@@ -55,7 +55,7 @@ async def test_a_restart_loses_nothing(open_store, path):
     seen = Observation("user:a", 0.25, 5.0, duration=2.0, cost=0.5, sensitivity=1.0, private=True)
     await store.record([seen], [experience("user:a", 7)])
     store.hold(held)
-    store.log(event(41))
+    store.add_event(event(41))
     store.tables.rules["ip:192.0.2.0/24"] = Rule("block", "spam", 1.0)
     store.tables.standings[IDS[0]] = Standing()
     tables = store.tables
@@ -109,7 +109,7 @@ async def test_reads_go_on_while_a_commit_is_slow(open_store, monkeypatch):
     (await open_store()).hold(vote("user:a"))
     store = await open_store()
     store.hold(vote("user:a", author=1, seen=2))
-    store.log(event(1))
+    store.add_event(event(1))
     with stalled(monkeypatch, Writer, "flush") as reached:
         syncing = asyncio.create_task(store.sync())
         await reached()
@@ -195,7 +195,7 @@ async def test_what_could_not_be_read_back_is_refused_whole(open_store):
     with pytest.raises(InvalidInputError, match="Rule cannot be stored"):
         store.tables.rules["user:a"] = Rule("maybe", "", 1.0)
     with pytest.raises(InvalidInputError, match="Event cannot be stored"):
-        store.log(event(1, "user:\ud800"))
+        store.add_event(event(1, "user:\ud800"))
     await store.sync()
     assert (await store.totals(), dict(store.tables.rules), store.trouble) == (Totals(0, 0, 0), {}, None)
 

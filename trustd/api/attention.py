@@ -37,6 +37,15 @@ def _of_node(status: Status) -> Iterator[Finding]:
     if not status.online and (status.tnl or status.net.bootstrap):
         detail = "this node is offline, so no news arrives"
         yield Finding("peers", "problem", detail, "`trustd doctor` says why.")
+    if status.unplaced:
+        detail = (
+            f"{status.unplaced + status.unpublished:,} of your reports wait to be published for strangers"
+        )
+        advice = (
+            "Their holders are away, or have had their 20,000 a day from this address. "
+            "Friends get them all the same, and the node keeps trying."
+        )
+        yield Finding("publishing", "hint", detail, advice)
     if status.dry_run:
         advice = "When the bans look right, run `trustd config set dry_run false` and restart."
         yield Finding("dry-run", "hint", "a dry run: only your own blocks are enforced", advice)

@@ -41,7 +41,8 @@ class Overview:
 
     async def bans(self) -> int | None:
         """How many addresses and ranges are banned, or in a dry run would be."""
-        return await self._bans.get(await self._node.listing.cursor())
+        cursor = await self._node.listing.cursor()
+        return await self._bans.get(cursor) if self._node.index.has_started else None
 
     def friends(self) -> list[replies.Friend]:
         """As known now, and without their reports."""

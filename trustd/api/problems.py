@@ -10,6 +10,7 @@ from trustd.client.endpoints import PROBLEM
 from trustd.client.replies import Problem
 from trustd.net.interface import UnreachableError
 from trustd.node.context import BusyError
+from trustd.node.verdicts.index import NotReadyError
 from trustd.protocol.errors import InvalidInputError
 from trustd.store.errors import DiskFullError, StoreError
 
@@ -21,6 +22,7 @@ _STATUS_OF: dict[type[Exception], int] = {
     BusyError: 429,
     DiskFullError: 507,
     StoreError: 503,
+    NotReadyError: 503,
 }
 
 NO_STORE = {"Cache-Control": "no-store"}
@@ -42,6 +44,8 @@ def problem_response(error: Exception) -> web.Response:
         status, detail = error.status, error.text or error.reason
     else:
         status = next((code for kind, code in _STATUS_OF.items() if isinstance(error, kind)), 500)
+    if isinstance(error, NotReadyError):
+        headers = {**NO_STORE, "Retry-After": "1"}
     if status == 500:
         log.error("request failed", exc_info=error)
         detail = "the daemon failed; its log has the cause"

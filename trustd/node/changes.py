@@ -1,7 +1,7 @@
 """The one feed of changes. Whoever changes evidence says so here, and whoever derives from it listens.
 
 Listeners run at once, in the order that they subscribed, and must not wait. The feed stores nothing: what is
-derived and outlives a restart, the index of verdicts, is checked against the evidence at each start.
+derived and outlives a restart, the log and the index of verdicts, notes for itself how far it has come.
 """
 
 from collections import defaultdict
@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from trustd.crypto.identity import NodeId
 from trustd.protocol.records import Ticket
+from trustd.store.log import LogEntry
 
 
 class Change(Struct, frozen=True, gc=False):
@@ -30,6 +31,14 @@ class LinkOpened(Change, frozen=True):
 
 class TicketsRenewed(Change, frozen=True):
     """Own tickets were signed anew."""
+
+
+class LogAppended(Change, frozen=True):
+    entries: Sequence[LogEntry]
+
+
+class VouchListsChanged(Change, frozen=True):
+    """We hold a list that says something new, or have signed one."""
 
 
 class CaughtUp(Change, frozen=True):

@@ -43,7 +43,7 @@ class Events:
         rationed = kind in _PROVOKED and subject.removeprefix("node:") not in self._store.tables.tnl
         if rationed and not self._provoked.take(kind):
             return
-        self._store.log(Event(self._store.last_event + 1, self._now(), kind, subject, detail, evidence))
+        self._store.add_event(Event(self._store.last_event + 1, self._now(), kind, subject, detail, evidence))
         (log.debug if kind in _ROUTINE else log.info)(kind, subject=subject, detail=detail)
         if self._news is not None:
             self._news.set()

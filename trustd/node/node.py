@@ -14,6 +14,7 @@ from trustd.node.context import BusyError, Context
 from trustd.node.evidence.lists.held import Lists
 from trustd.node.evidence.observations import Observations
 from trustd.node.evidence.probations import Probations
+from trustd.node.evidence.renewal import Renewal
 from trustd.node.evidence.rules import Rules
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
@@ -38,13 +39,14 @@ from trustd.node.queries.poll import Poll
 from trustd.node.queries.search_plans import SearchPlans
 from trustd.node.queries.strangers import Strangers
 from trustd.node.queries.travelling import Queries
+from trustd.node.sharing.comparison import Comparison
 from trustd.node.sharing.cursors import Cursors
 from trustd.node.sharing.disclosure import Disclosure
-from trustd.node.sharing.exchange import Exchanges
-from trustd.node.sharing.gossip import Gossip
-from trustd.node.sharing.ledgers import Ledgers
+from trustd.node.sharing.following import Following
+from trustd.node.sharing.log import Log
 from trustd.node.sharing.publisher import Publisher
 from trustd.node.sharing.push import Pusher
+from trustd.node.sharing.telling import Telling
 from trustd.node.timing import Alarm, in_slices
 from trustd.node.verdicts.assessor import Assessor
 from trustd.node.verdicts.bans import Bans
@@ -80,18 +82,20 @@ class Node:
         self.credibility = credibility = Credibility(context, rules)
         self.tnl = tnl = Tnl(context, credibility)
         self.vouches = vouches = Vouches(context, credibility)
-        self.disclosure = disclosure = Disclosure(context, tnl)
+        self.disclosure = disclosure = Disclosure(context, credibility, tnl, vouches)
         self.observations = observations = Observations(context, disclosure)
         self.judging = Judging(context, credibility, disclosure)
         self.held_tickets = held_tickets = HeldTickets(context, credibility, vouches, self.judging)
 
         self.queries = queries = Queries(context, disclosure, held_tickets, credibility, tnl)
         self.holders = holders = Holders(context, held_tickets, vouches, disclosure)
-        self.publisher = Publisher(context, observations, holders, disclosure)
-        gossip, cursors = Gossip(context, held_tickets, tnl), Cursors(context)
-        self.pusher = Pusher(context, disclosure, credibility, tnl, vouches, cursors)
-        ledgers = Ledgers(context, disclosure, credibility, vouches, gossip, cursors, self.pusher)
-        self.exchanges = Exchanges(context, held_tickets, credibility, tnl, vouches, gossip)
+        self._renewal = Renewal(context, observations, disclosure)
+        self.log = Log(context, held_tickets, vouches, self._renewal)
+        self.publisher = Publisher(context, self.log, holders, disclosure)
+        cursors, comparison = Cursors(context), Comparison(context, disclosure, self.log, observations)
+        self.pusher = Pusher(context, disclosure, tnl, cursors)
+        telling = Telling(context, disclosure, credibility, tnl, self.log, cursors, self.pusher, comparison)
+        self.following = Following(context, disclosure, credibility, tnl, vouches, self.log, comparison)
         cluster_members = ClusterMembers(context)
         self.clusters = Clusters(context, cluster_members, queries, credibility)
         self.challenges = challenges = Challenges(
@@ -109,13 +113,13 @@ class Node:
         self.lists, protected = Lists(context), Protected(context, tnl)
         self.bans = bans = Bans(context, rules, credibility, speakers, protected, self.lists)
         self.index = index = VerdictIndex(
-            context, Assessor(context, scoring, bans, speakers), bans, speakers, credibility
+            context, Assessor(context, scoring, bans, speakers), bans, speakers, credibility, observations
         )
         self.listing = Listing(context, bans, index, protected)
         self.search = BlocklistSearch(context, bans, rules, self.listing)
         poll = Poll(context, queries, credibility, tnl)
         strangers = Strangers(context, credibility, vouches, challenges)
-        plans = SearchPlans(queries, holders, poll, self.clusters, tnl, vouches, strangers, self.exchanges)
+        plans = SearchPlans(queries, holders, poll, self.clusters, tnl, vouches, strangers, self.following)
         examination = Examination(context, challenges, credibility)
         self.asking = Asking(context, scoring, bans, index, plans, probations, challenges, examination)
 
@@ -136,8 +140,11 @@ class Node:
             messages.Lookup: holders.serve,
             messages.Publish: holders.host,
             messages.Feedback: self.feedback.receive,
-            messages.Exchange: ledgers.serve,
-            messages.Push: self.exchanges.take_push,
+            messages.Exchange: telling.serve,
+            messages.Compare: comparison.serve_keys,
+            messages.Fetch: comparison.serve_fetch,
+            messages.Recall: comparison.serve_recall,
+            messages.Push: self.following.take_push,
             messages.Arrival: self.arrivals.serve,
             messages.Join: self.invitations.serve,
             messages.Roll: members.serve,
@@ -153,7 +160,9 @@ class Node:
         for loop in (
             self._upkeep,
             self.publisher.run,
-            self.exchanges.run,
+            self.following.run,
+            self.log.run,
+            self._renewal.run,
             self.clusters.run,
             self.members.run,
             self.arrivals.run,
@@ -175,11 +184,12 @@ class Node:
         self.listing.end_waits()
         self.search.close()
         await self._loops.close()
-        await self.exchanges.close()
+        await self.following.close()
         await self.observations.close()
         await self.pusher.close()
         await self.context.chores.close()
         self.lessons.save()
+        self.index.note_if_whole()
 
     async def observe(self, observations: Sequence[Observation]) -> None:
         """Store first-hand outcomes, durably, and learn from them who told the truth."""
@@ -254,8 +264,7 @@ class Node:
             and not isinstance(message, messages.Join)
         ):
             return Refusal("closed", "this network is closed, and you are no member")
-        # A key in dispute must still be able to say whose successor it is.
-        if self.credibility.refuses(peer) and not isinstance(message, messages.Arrival):
+        if self.credibility.refuses(peer) and not self._is_owed(peer, message):
             return Refusal("distrusted", "your credibility here is below the threshold")
         self.tnl.locate(peer)
         origin = self.context.network.origin(peer)
@@ -272,6 +281,11 @@ class Node:
             return Refusal("busy", "this node cannot use its database")
         finally:
             admission.leave(origin)
+
+    def _is_owed(self, peer: NodeId, message: Message) -> bool:
+        """A refused node may still say whose successor it is, and learn that it is out of our audience."""
+        follows = isinstance(message, messages.Exchange | messages.Compare | messages.Recall)
+        return isinstance(message, messages.Arrival) or (follows and self.disclosure.has_told(peer))
 
     def _note_link(self, peer: NodeId) -> None:
         self.context.changes.publish(LinkOpened(peer, list(self.context.network.neighbours()) == [peer]))

@@ -42,6 +42,12 @@ class Allowance:
         rate.spend(granted)
         return granted
 
+    def take_all(self, account: str, wanted: int) -> bool:
+        """Take nothing unless the account has it all."""
+        rate = self._rates.of(account, now := elapsed())
+        rate.spend(wanted * (covered := rate.left(now) >= wanted))
+        return covered
+
     def charge(self, account: str, amount: int) -> bool:
         """Take it all, on credit if need be. False if the account is then in debt."""
         if not amount and not self._ever_in_debt:  # Every request asks this.

@@ -25,6 +25,8 @@ MAX_WITNESSES = 64
 """Tickets about one subject in one answer."""
 MAX_NAMED_NODES = 512
 """Node IDs in one list of a message."""
+MAX_KEYS = 2048
+"""Keys of log entries in one message."""
 MAX_ACCUSATIONS = 16
 MAX_DOUBTED_TOPICS = 4
 MAX_SUCCESSIONS = 8

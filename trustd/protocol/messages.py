@@ -87,12 +87,17 @@ class Equivocation(Struct, frozen=True, array_like=True):
 
 
 class Exchange(Message, frozen=True):
-    """Send me your tickets after `cursor`, and these nodes' vouch lists if newer than mine."""
+    """Send me your log after `cursor`, and these nodes' vouch lists if newer than mine."""
 
     cursor: SequenceNumber = 0
     wanted: Annotated[dict[NodeId, SequenceNumber], Meta(max_length=limits.MAX_NAMED_NODES)] = {}
     follows: bool = False
     """I vouch for you: push me what is new from now on."""
+    compares: bool = False
+    """If you do not know my cursor, send checksums and not the whole log. Earlier releases cannot compare."""
+    skipped: Annotated[tuple[NodeId, ...], Meta(max_length=limits.MAX_NAMED_NODES)] = ()
+    """Leave out these authors, whom I hear at first hand."""
+    wants_checksums: bool = False
 
 
 class Ledger(Message, frozen=True):
@@ -104,17 +109,21 @@ class Ledger(Message, frozen=True):
     recommendations: Annotated[dict[NodeId, Unit], Meta(max_length=limits.MAX_NAMED_NODES)] = {}
     equivocations: Annotated[tuple[Equivocation, ...], Meta(max_length=limits.MAX_ACCUSATIONS)] = ()
     hearsay: Records = ()
-    """Recent tickets of the sender's own TNL members."""
+    """Other nodes' tickets from the sender's log."""
     doubted_on: Annotated[dict[NodeId, TopicNames], Meta(max_length=limits.MAX_NAMED_NODES)] = {}
     """For a poor recommendation, the topics that it rests on. One that is not here bears on all."""
     more: bool = False
     """Ask again at once."""
     rest: Annotated[float, Meta(ge=0)] = 0.0
     """An edge node pushes what is new, so spare it routine requests for this many seconds."""
+    checksums: Annotated[dict[NodeId, SequenceNumber], Meta(max_length=2 * limits.MAX_NAMED_NODES)] = {}
+    """For each author that you may read here, the sum of the digests of its entries."""
+    outsider: bool = False
+    """You are not in my audience, so drop a vouch list of mine that is not public."""
 
 
 class Push(Message, frozen=True):
-    """My tickets from the cursor `after` up to `cursor`, and news from the nodes that I vouch for."""
+    """My log from the cursor `after` up to `cursor`. Without those, just its newest entries."""
 
     after: SequenceNumber = 0
     cursor: SequenceNumber = 0
@@ -122,6 +131,33 @@ class Push(Message, frozen=True):
     hearsay: Records = ()
     more: bool = False
     """An exchange would bring more."""
+    vouch_lists: Records = ()
+
+
+class Compare(Message, frozen=True):
+    """Which are the highest keys below this one, of that author's entries in your log?"""
+
+    author: NodeId
+    below: SequenceNumber
+
+
+class Keys(Message, frozen=True):
+    """The reply to a comparison."""
+
+    keys: Annotated[tuple[SequenceNumber, ...], Meta(max_length=limits.MAX_KEYS)] = ()
+
+
+class Fetch(Message, frozen=True):
+    """Send me that author's entries with these keys, in a ledger."""
+
+    author: NodeId
+    keys: Annotated[tuple[SequenceNumber, ...], Meta(max_length=limits.MAX_TICKETS)]
+
+
+class Recall(Message, frozen=True):
+    """I hold these tickets of yours, and your log does not. Send me your present word, in a ledger."""
+
+    tickets: Records
 
 
 class Arrival(Message, frozen=True):

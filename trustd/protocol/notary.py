@@ -37,13 +37,29 @@ def decode_body(kind: type[BodyType], body: bytes) -> BodyType:
 
 def read_ticket(signed: Signed) -> Ticket:
     """Decode a ticket without checking its signature: for those that we signed or stored ourselves."""
+    return _read(signed, node_id(signed.key), signed.digest())
+
+
+def read_statement(body: bytes) -> Ticket:
+    """Decode the body of one of our own tickets, which has no author or signature until it is sent."""
+    return _read(Signed(b"", body, b""), "", b"")
+
+
+def _read(signed: Signed, author: NodeId, digest: bytes) -> Ticket:
     said = decode_body(TicketBody, signed.body)
     if is_range(said.subject):  # Passed on, it would cost the first release every ticket beside it.
         raise MalformedError("a range does not travel as an address")
-    author, digest = node_id(signed.key), signed.digest()
-    subject, topics = from_wire(said.subject), read_topics(said.topics)
     return Ticket(
-        author, subject, said.sequence, said.issued, said.summary, said.public, signed, digest, topics
+        author,
+        from_wire(said.subject),
+        said.sequence,
+        said.issued,
+        said.summary,
+        said.public,
+        signed,
+        digest,
+        read_topics(said.topics),
+        said.replaces_until,
     )
 
 

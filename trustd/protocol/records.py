@@ -18,7 +18,7 @@ from trustd.protocol.limits import (
     MAX_TICKET_BYTES,
     MAX_TICKETS,
 )
-from trustd.trust.evidence import Summary, Timestamp, Unit
+from trustd.trust.evidence import MAX_TIME, Summary, Timestamp, Unit
 from trustd.trust.topics import Topic
 
 DIGEST_BYTES = 16
@@ -32,6 +32,7 @@ NO_TOPICS = Raw(b"\x90")
 
 Subject = Annotated[str, Meta(min_length=3, max_length=MAX_SUBJECT_BYTES)]
 SequenceNumber = Annotated[int, Meta(ge=0, le=MAX_SEQUENCE)]
+WholeSeconds = Annotated[int, Meta(ge=0, le=int(MAX_TIME))]
 QueryId = Annotated[bytes, Meta(min_length=QUERY_ID_BYTES, max_length=QUERY_ID_BYTES)]
 
 
@@ -69,6 +70,10 @@ class TicketBody(Body, frozen=True):
     """False asks the receiver, a member of the author's TNL, not to pass it on."""
     topics: Raw = NO_TOPICS
     """Decoded apart, so that topics which cannot be read do not cost the summary."""
+    replaces_until: WholeSeconds = 0
+    """An earlier ticket that this one replaces would have counted until then."""
+    forgotten: WholeSeconds | None = None
+    """When its author last forgot shared dealings with the subject, or 0. The first two releases omit it."""
 
 
 class Ticket(Struct, frozen=True, gc=False):
@@ -83,6 +88,7 @@ class Ticket(Struct, frozen=True, gc=False):
     signed: Signed
     digest: bytes
     topics: tuple[Topic, ...] = ()
+    replaces_until: int = 0
 
 
 class Handover(Body, frozen=True):
@@ -109,6 +115,8 @@ class VouchList(Body, frozen=True):
     sequence: SequenceNumber
     vouches: Annotated[dict[NodeId, Unit], Meta(max_length=MAX_VOUCHES_SENT)]
     public: bool = True
+    withdrawal: Signed | None = None
+    """With a list that is not public comes an empty public one, for those who still hold an older list."""
 
 
 class Membership(Body, frozen=True):

@@ -32,11 +32,12 @@ class Backlog:
         changes[author] = held
         self.ticket_bytes += bytes_of(held)
 
-    def shed_oldest(self) -> str:
-        """Give up the changes to the subject that has waited longest, and name it."""
+    def shed_oldest(self) -> tuple[str, list[NodeId]]:
+        """Give up the changes to the subject that has waited longest, and name it and their authors."""
         subject = next(iter(self.tickets))
-        self.ticket_bytes -= sum(map(bytes_of, self.tickets.pop(subject).values()))
-        return subject
+        changes = self.tickets.pop(subject)
+        self.ticket_bytes -= sum(map(bytes_of, changes.values()))
+        return subject, list(changes)
 
     def extend(self, later: "Backlog") -> None:
         for (subject, author), held in later.by_place().items():

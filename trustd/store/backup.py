@@ -134,7 +134,7 @@ def _verify(copy: Home, shown_as: str) -> NodeId:
     """Errors name the files by `shown_as`, since the user never sees the scratch folder."""
     try:
         if copy.database_file.exists():
-            schema.check(copy.database_file, thorough=True)
+            schema.check(copy.database_file, depth="integrity")
         if copy.token_file.exists():
             copy.read_api_token()
         return copy.read_identity().id

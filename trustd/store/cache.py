@@ -5,8 +5,9 @@ meanwhile, because the disk may or may not have shown them.
 """
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import cycle
+from zlib import crc32
 
 from msgspec import Struct
 
@@ -36,21 +37,19 @@ def bytes_of(held: HeldTicket | None) -> int:
 class SubjectFilter:
     """A Bloom filter of one hash: it knows most subjects that were never stored, without the disk."""
 
-    def __init__(self, subjects: Iterable[str]) -> None:
-        self._bits = bytearray(_FILTER_BITS // 8)
-        for subject in subjects:
-            self.add(subject)
+    def __init__(self, saved: bytes = b"") -> None:
+        self.bits = bytearray(saved or _FILTER_BITS // 8)
 
     def add(self, subject: str) -> bool:
         """Returns whether the subject is certainly new."""
-        index, bit = divmod(hash(subject) % _FILTER_BITS, 8)
-        before = self._bits[index]
-        self._bits[index] = before | 1 << bit
+        index, bit = divmod(crc32(subject.encode()) % _FILTER_BITS, 8)
+        before = self.bits[index]
+        self.bits[index] = before | 1 << bit
         return not before >> bit & 1
 
     def lacks(self, subject: str) -> bool:
-        index, bit = divmod(hash(subject) % _FILTER_BITS, 8)
-        return not self._bits[index] >> bit & 1
+        index, bit = divmod(crc32(subject.encode()) % _FILTER_BITS, 8)
+        return not self.bits[index] >> bit & 1
 
 
 class _Bucket(Struct):

@@ -1,6 +1,15 @@
 """All that a node needs of a store. `SqliteStore` implements it on disk, `MemoryStore` for the simulator."""
 
-from collections.abc import Callable, Collection, Mapping, MutableMapping, Sequence, Set
+from collections.abc import (
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Collection,
+    Mapping,
+    MutableMapping,
+    Sequence,
+    Set,
+)
 from typing import Protocol
 
 from msgspec import Struct
@@ -9,6 +18,7 @@ from trustd.crypto.identity import NodeId
 from trustd.protocol.records import Signed
 from trustd.store.errors import DiskFullError as DiskFullError
 from trustd.store.errors import StoreError as StoreError
+from trustd.store.log import StoredLog
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import (
     EarlierKey,
@@ -58,7 +68,7 @@ class Tables(Struct, frozen=True):
     """For each node that was given tickets which are not public, our revision when it last was."""
     followers: MutableMapping[NodeId, Follower] = {}
     runs: MutableMapping[str, int] = {}
-    """For each of our latest runs, the revision at which it ended."""
+    """For each of our latest runs, the head of the log when it ended."""
     invitations: MutableMapping[NodeId, Invitation] = {}
     admissions: MutableMapping[str, Signed] = {}
     """A closed network's, by sponsor and node."""
@@ -81,10 +91,17 @@ class Store(Protocol):
     tables: Tables
     revision: int
     """The highest revision of any experience."""
+    commits: int
+    """How often `record` or `forget` has succeeded."""
     last_event: int
     """The highest ID that any event has had."""
     on_loss: Callable[[str], None]
     """Called with the subject of each ticket that the store gives up by itself."""
+    rebuild_row: Callable[[str], Awaitable[Watched]]
+    """Works out a subject's row of the index anew, when the stored one cannot be read."""
+
+    @property
+    def log(self) -> StoredLog: ...
 
     async def read(self, subject: str) -> LvrEntry:
         """A subject's LVR record, with every change made so far. Do not keep it across a wait."""
@@ -104,16 +121,21 @@ class Store(Protocol):
     async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
         """A page of all observations, in the order stored, each with the position to continue after."""
 
-    async def experiences(self, after: int, limit: int, forgotten: bool = False) -> list[Experience]:
-        """A page of the confirmed side, by revision; if so asked, only of the forgotten subjects."""
+    async def experiences(self, after: int, limit: int) -> list[Experience]:
+        """A page of the confirmed side, by revision."""
+
+    def observed(self, now: float) -> AsyncIterator[Sequence[str]]:
+        """Yield pages of the subjects whose confirmed side has not ended, those that end last first."""
 
     def hold(self, held: HeldTicket) -> None:
         """Replace the ticket of that author on that subject. It reaches the disk soon, if there is room.
 
-        Past its bound the store drops the tickets seen longest ago, those of TNL members last.
+        Past its bound the store drops the tickets that have ended. Then it drops those seen longest ago, and
+        those of TNL members last.
         """
 
-    def drop(self, subject: str, author: NodeId) -> None: ...
+    def drop(self, subject: str, author: NodeId) -> None:
+        """Like eviction, this also takes that author's entries on the subject out of the log."""
 
     async def newest_tickets(self, limit: int) -> list[HeldTicket]:
         """The tickets seen last, newest first."""
@@ -121,8 +143,13 @@ class Store(Protocol):
     async def tickets(self, after: tuple[str, NodeId], limit: int) -> list[HeldTicket]:
         """A page of the unconfirmed side, by subject and author. Start after ("", "")."""
 
-    async def addresses(self, after: str, authors: Set[NodeId]) -> tuple[list[str], str | None]:
-        """A page of the `ip:` subjects of these authors' tickets, and where to continue, if anywhere."""
+    def reported(
+        self, authors: Set[NodeId], now: float, unlogged: bool = False
+    ) -> AsyncIterator[Sequence[str]]:
+        """Yield pages of the addresses and ranges on which these authors have tickets that have not ended.
+
+        With `unlogged`, it yields subjects of all kinds, but only where the log lacks such a ticket.
+        """
 
     async def watch(self, rows: Mapping[str, Watched]) -> None:
         """Replace rows of the index. They reach the disk soon; this waits while too many have not."""
@@ -131,7 +158,7 @@ class Store(Protocol):
 
     async def select_watched(self, selection: Selection) -> Rows: ...
 
-    def log(self, event: Event) -> None:
+    def add_event(self, event: Event) -> None:
         """Append to the event log, which keeps the last MAX_EVENTS, and MAX_OLDER_EVENTS."""
 
     async def events(self, after: int, limit: int, subject: str | None = None) -> list[Event]:

@@ -2,12 +2,15 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator, Mapping, Sequence, Set
 from heapq import nlargest, nsmallest
 from itertools import chain, islice
 
 from trustd.crypto.identity import NodeId
+from trustd.protocol.lifetimes import end_of_ticket
+from trustd.store.ends import end_of_experience
 from trustd.store.interface import MAX_EVENTS, MAX_OLDER_EVENTS, Tables, Totals
+from trustd.store.log import MemoryLog, slots_of
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
 from trustd.store.selection import MAX_BARE_ROWS, Rows, Selection
@@ -17,9 +20,12 @@ _DROPPED_SHARE = 0.1
 
 
 class MemoryStore:
+    rebuild_row: Callable[[str], Awaitable[Watched]]
+
     def __init__(self, max_tickets: int = 100_000, max_events: int = MAX_EVENTS) -> None:
         self.tables = Tables()
-        self.revision = 0
+        self.log = MemoryLog()
+        self.revision = self.commits = 0
         self.last_event = 0
         self.on_loss: Callable[[str], None] = lambda _: None
         self._max_tickets = max_tickets
@@ -44,6 +50,7 @@ class MemoryStore:
         return [await self.read(subject) for subject in subjects]
 
     async def record(self, observations: Sequence[Observation], experiences: Sequence[Experience]) -> None:
+        self.commits += 1
         for observation in observations:
             self._position += 1
             self._observations[self._position] = observation
@@ -67,10 +74,13 @@ class MemoryStore:
     async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
         return list(islice((item for item in self._observations.items() if item[0] > after), limit))
 
-    async def experiences(self, after: int, limit: int, forgotten: bool = False) -> list[Experience]:
-        places = range(bisect_left(self._revisions, (after + 1, "")), len(self._revisions))
-        later = (self._experiences[self._revisions[at][1]] for at in places)
-        return list(islice((each for each in later if not (forgotten and each.summary)), limit))
+    async def experiences(self, after: int, limit: int) -> list[Experience]:
+        start = bisect_left(self._revisions, (after + 1, ""))
+        return [self._experiences[subject] for _, subject in self._revisions[start : start + limit]]
+
+    async def observed(self, now: float) -> AsyncIterator[Sequence[str]]:
+        ends = [(end_of_experience(each), subject) for subject, each in self._experiences.items()]
+        yield [subject for end, subject in sorted(ends, reverse=True) if end > now]
 
     def hold(self, held: HeldTicket) -> None:
         by_author = self._lvr[held.ticket.subject].unconfirmed
@@ -79,12 +89,13 @@ class MemoryStore:
         if held.ticket.subject.startswith("ip:"):
             self._addresses.add(held.ticket.subject)
         if self._ticket_count > self._max_tickets:
-            self._make_room()
+            self._make_room(held.seen)
 
     def drop(self, subject: str, author: NodeId) -> None:
         entry = self._lvr.get(subject)
         if entry is not None and entry.unconfirmed.pop(author, None) is not None:
             self._ticket_count -= 1
+        self.log.change(dict.fromkeys(slots_of(subject, author)))
 
     async def newest_tickets(self, limit: int) -> list[HeldTicket]:
         return nlargest(limit, self._all_tickets(), key=lambda held: held.seen)
@@ -92,9 +103,16 @@ class MemoryStore:
     async def tickets(self, after: tuple[str, NodeId], limit: int) -> list[HeldTicket]:
         return nsmallest(limit, (held for held in self._all_tickets() if _place(held) > after), key=_place)
 
-    async def addresses(self, after: str, authors: Set[NodeId]) -> tuple[list[str], str | None]:
-        later = sorted(subject for subject in self._addresses if subject > after)
-        return [each for each in later if not authors.isdisjoint(self._lvr[each].unconfirmed)], None
+    async def reported(
+        self, authors: Set[NodeId], now: float, unlogged: bool = False
+    ) -> AsyncIterator[Sequence[str]]:
+        def is_wanted(held: HeldTicket) -> bool:
+            if held.ticket.author not in authors or end_of_ticket(held.ticket) <= now:
+                return False
+            return not unlogged or self.log.entries.keys().isdisjoint(slots_of(*_place(held)))
+
+        subjects = self._lvr if unlogged else sorted(self._addresses)
+        yield [each for each in subjects if any(map(is_wanted, self._lvr[each].unconfirmed.values()))]
 
     async def watch(self, rows: Mapping[str, Watched]) -> None:
         for subject, row in rows.items():
@@ -116,15 +134,17 @@ class MemoryStore:
 
     async def select_watched(self, selection: Selection) -> Rows:
         kind = Selection(selection.order, 0, "", selection.enforced, selection.verdict, selection.group)
-        if kind not in (_BY_REVIEW, _ENFORCED, _in_group(selection.group or "")) or (
-            kind == _BY_REVIEW and selection.after
+        if (
+            selection.before
+            or kind not in (_BY_REVIEW, _ENFORCED, _in_group(selection.group or ""))
+            or (kind == _BY_REVIEW and selection.after)
         ):
             return selection.pick(reversed(self.index.items()))
         keys = self._sorted[kind]
         start = bisect_right(keys, (0, selection.after))
         return [(subject, self.index[subject]) for _, subject in keys[start : start + selection.limit]]
 
-    def log(self, event: Event) -> None:
+    def add_event(self, event: Event) -> None:
         self.last_event = event.id
         if len(self._events) == self._events.maxlen and self._events[0].subject.startswith("node:"):
             self._older_events.append(self._events[0])
@@ -145,10 +165,10 @@ class MemoryStore:
     def _all_tickets(self) -> list[HeldTicket]:
         return [held for entry in self._lvr.values() for held in entry.unconfirmed.values()]
 
-    def _make_room(self) -> None:
-        count = max(1, int(self._max_tickets * _DROPPED_SHARE))
-        tnl = self.tables.tnl
-        for held in nsmallest(
+    def _make_room(self, now: float) -> None:
+        count, tnl = max(1, int(self._max_tickets * _DROPPED_SHARE)), self.tables.tnl
+        ended = [held for held in self._all_tickets() if end_of_ticket(held.ticket) <= now]
+        for held in ended[:count] or nsmallest(
             count, self._all_tickets(), key=lambda held: (held.ticket.author in tnl, held.seen)
         ):
             self.drop(*_place(held))

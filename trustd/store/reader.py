@@ -1,9 +1,11 @@
 """The queries. They run on a thread and a read-only connection of their own, so none waits for a commit."""
 
-from collections.abc import Mapping, Sequence, Set
-from contextlib import closing
+import zlib
+from collections.abc import Iterable, Mapping, Sequence, Set
+from contextlib import closing, suppress
 from heapq import nlargest, nsmallest
 from itertools import islice
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from trustd.store.batches import TICKETS_AT, add_up, fetch
 from trustd.store.cache import SubjectFilter
 from trustd.store.codec import EVENT, EXPERIENCE, OBSERVATION, WATCHED, decode_ticket
 from trustd.store.interface import Totals
+from trustd.store.log_table import LogTable
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
 from trustd.store.schema import APPLICATION_ID, connect, explaining, has_log, transaction
@@ -30,15 +33,27 @@ _TICKETS = """SELECT subject, author, seen, ticket, notes, proofs.body
 _RECORDS = """SELECT column1, experiences.body, author, seen, ticket, notes, proofs.body FROM (VALUES {})
     LEFT JOIN experiences ON experiences.subject = column1
     LEFT JOIN votes ON votes.subject = column1 LEFT JOIN proofs ON proofs.id = proof"""
-_TICKETS_PER_PAGE = 2048
-# One row comes back, since each costs a wait for the interpreter lock. ';' is the character after ':'.
-_ADDRESSES = """WITH page AS (
-        SELECT subject, author FROM votes WHERE subject > max(?1, 'ip:') AND subject < 'ip;'
-        ORDER BY subject LIMIT ?2)
-    SELECT (SELECT max(subject) FROM page), json_group_array(DISTINCT subject) FROM votes
-    WHERE subject > max(?1, 'ip:') AND subject <= (SELECT max(subject) FROM page)
-        AND +author IN (SELECT value FROM json_each(?3))"""
+_ROWS_PER_PAGE = 1024
+# One row comes back, since each costs a wait for the interpreter lock.
+_LIVE_PAGE = """WITH page AS (
+        SELECT ends, {position} AS position, subject, {wanted} AS wanted FROM {table}
+        WHERE ends > :now AND {range} ORDER BY ends DESC, {position} DESC LIMIT :limit)
+    SELECT ends, position, (SELECT json_group_array(DISTINCT subject) FROM page WHERE wanted)
+    FROM page ORDER BY ends, position LIMIT 1"""
+_BY_AUTHORS = "author IN (SELECT value FROM json_each(:authors))"
+_UNLOGGED = "NOT EXISTS (SELECT 1 FROM log WHERE log.subject = votes.subject AND log.author = votes.author)"
 _ORDERS = {"subject": "subject", "latest": "id DESC", "review": "review, subject"}
+
+
+Position = tuple[float, int | str]
+"""Where a walk through the live rows continues: the end and the key of the last row."""
+
+
+class UnreadableRowsError(Exception):
+    """These subjects' rows of the index cannot be decoded. They are derived, so this is no damage."""
+
+    def __init__(self, subjects: Sequence[str]) -> None:
+        self.subjects = subjects
 
 
 class Opening(Struct, frozen=True):
@@ -46,13 +61,18 @@ class Opening(Struct, frozen=True):
 
     entries: dict[str, list[tuple[str, Any]]]
     subjects: SubjectFilter
+    unsaved_subjects: int
+    """So many had to be added to the filter as it was saved."""
     revision: int
     last_event: int
+    last_entry: int
+    commits: int
 
 
 class Reader:
     def __init__(self, path: Path) -> None:
         self._database = connect(path, "mode=ro")
+        self.log = LogTable(self._database)
 
     def close(self) -> None:
         self._database.close()
@@ -62,13 +82,23 @@ class Reader:
         for name, key, body in self._rows("SELECT name, key, body FROM entries ORDER BY id"):
             if name in entries:
                 entries[name].append((key, CODECS[name].decode(body)))
-        every_subject = "SELECT DISTINCT subject FROM votes UNION ALL SELECT subject FROM experiences"
-        subjects = SubjectFilter(subject for (subject,) in self._database.execute(every_subject))
         [(revision,)] = self._rows("SELECT max(revision) FROM experiences")
-        counters = self._rows("SELECT last_event FROM counters")
+        counters = self._rows("SELECT last_event, last_entry, commits FROM counters")
         if len(counters) != 1:
             raise DecodeError("expected one row of counters")
-        return Opening(entries, subjects, revision or 0, counters[0][0])
+        return Opening(entries, *self._subjects(), revision or 0, *counters[0])
+
+    def _subjects(self) -> tuple[SubjectFilter, int]:
+        subjects, covered, added = SubjectFilter(), (-1, 0), 0
+        for revision, vote, bits in self._rows("SELECT revision, vote, bits FROM subject_filter"):
+            with suppress(zlib.error, TypeError):  # It is derived, so a damaged one is made anew.
+                subjects, covered = SubjectFilter(zlib.decompress(bits)), (revision, vote)
+        later = """SELECT subject FROM experiences WHERE revision > ?
+            UNION ALL SELECT subject FROM votes WHERE id > ?"""
+        for (subject,) in self._database.execute(later, covered):
+            subjects.add(subject)
+            added += 1
+        return subjects, added
 
     def records(self, subjects: Sequence[str]) -> dict[str, LvrEntry]:
         found, keys = {each: LvrEntry() for each in subjects}, [(each,) for each in subjects]
@@ -88,10 +118,12 @@ class Reader:
         query = "SELECT id, body FROM observations WHERE id > ? AND body != x'' ORDER BY id LIMIT ?"
         return [(at, OBSERVATION.decode(body)) for at, body in self._rows(query, _fit(after), _fit(limit))]
 
-    def experiences(self, after: int, limit: int, forgotten: bool) -> list[Experience]:
-        only = "AND NOT known" if forgotten else ""
-        query = f"SELECT body FROM experiences WHERE revision > ? {only} ORDER BY revision LIMIT ?"
+    def experiences(self, after: int, limit: int) -> list[Experience]:
+        query = "SELECT body FROM experiences WHERE revision > ? ORDER BY revision LIMIT ?"
         return [EXPERIENCE.decode(body) for (body,) in self._rows(query, _fit(after), _fit(limit))]
+
+    def observed(self, now: float, after: Position | None) -> tuple[list[str], Position | None]:
+        return self._live_page("experiences", "subject", "1", after, now=now)
 
     def newest_tickets(self, limit: int, unwritten: Unwritten) -> list[HeldTicket]:
         stored = self._first_tickets(f"{_TICKETS} ORDER BY seen DESC", (), limit, unwritten)
@@ -103,27 +135,34 @@ class Reader:
         found += [held for place, held in unwritten.items() if held is not None and place > after]
         return nsmallest(limit, found, key=lambda held: (held.ticket.subject, held.ticket.author))
 
-    def addresses(self, after: str, authors: Set[str], unwritten: Unwritten) -> tuple[list[str], str | None]:
-        [(last, found)] = self._rows(_ADDRESSES, after, _TICKETS_PER_PAGE, json.encode(authors).decode())
-        subjects = set(json.decode(found, type=list[str]))
-        subjects.update(
-            subject
-            for (subject, author), held in unwritten.items()
-            if held
-            and author in authors
-            and subject.startswith("ip:")
-            and after < subject <= (last or subject)
-        )
-        return sorted(subjects), last
+    def reported(
+        self, authors: Set[str], now: float, unlogged: bool, after: Position | None
+    ) -> tuple[list[str], Position | None]:
+        wanted = f"{_BY_AUTHORS} AND " + (_UNLOGGED if unlogged else "subject GLOB 'ip:*'")
+        # Only ratings never end.
+        start = after or (None if unlogged else (inf, 0))
+        return self._live_page("votes", "id", wanted, start, now=now, authors=json.encode(authors).decode())
+
+    def _live_page(
+        self, table: str, position: str, wanted: str, after: Position | None, **parameters: object
+    ) -> tuple[list[str], Position | None]:
+        # Two ranges, since SQLite would pass anew over all the rows that share one end.
+        ranges = [f"ends = :ends AND {position} < :position", "ends < :ends"] if after else ["1"]
+        parameters |= dict(zip(("ends", "position"), after or (), strict=False), limit=_ROWS_PER_PAGE)
+        for each in ranges:
+            query = _LIVE_PAGE.format(table=table, position=position, wanted=wanted, range=each)
+            for ends, last, subjects in self._database.execute(query, parameters).fetchall():
+                return json.decode(subjects, type=list[str]), (ends, last)
+        return [], None
 
     def watched(self, subjects: Sequence[str]) -> dict[str, Watched]:
         query = "SELECT subject, body FROM (VALUES {}) CROSS JOIN verdicts ON subject = column1"
-        found = fetch(self._database, query, [(subject,) for subject in subjects])
-        return {subject: WATCHED.decode(body) for subject, body in found}
+        return dict(_decoded(fetch(self._database, query, [(subject,) for subject in subjects])))
 
     def select_watched(self, selection: Selection, unwritten: Mapping[str, Watched]) -> Rows:
         conditions = {
             "subject > :after": selection.after,
+            "subject < :before": selection.before,
             "enforced": selection.enforced,
             "verdict = :verdict": selection.verdict,
             "grp = :group": selection.group,
@@ -133,7 +172,7 @@ class Reader:
         query = f"SELECT subject, body FROM verdicts WHERE {where} ORDER BY {_ORDERS[selection.order]}"
         with closing(self._database.execute(query, asdict(selection))) as rows:
             current = islice((row for row in rows if row[0] not in unwritten), selection.limit)
-            stored = [(subject, WATCHED.decode(body)) for subject, body in current]
+            stored = _decoded(current)
         return selection.pick([*reversed(list(unwritten.items())), *stored])
 
     def count_tickets(self, authors: Sequence[str]) -> dict[str, int]:
@@ -142,7 +181,7 @@ class Reader:
         return dict(self._rows(query, json.encode(authors).decode()))
 
     def count_verdicts(self) -> dict[str, int]:
-        return dict(self._rows("SELECT verdict, count(*) FROM verdicts GROUP BY verdict"))
+        return dict(self._rows("SELECT verdict, count FROM verdict_counts WHERE count"))
 
     def events(
         self, after: int, limit: int, subject: str | None, unwritten: Sequence[EventRow]
@@ -172,6 +211,18 @@ class Reader:
         with closing(self._database.execute(query, parameters)) as rows:
             current = (row for row in rows if row[:2] not in unwritten)
             return [decode_ticket(*row[2:]) for row in islice(current, _fit(limit))]
+
+
+def _decoded(rows: Iterable[tuple[str, bytes]]) -> Rows:
+    decoded, unreadable = [], []
+    for subject, body in rows:
+        try:
+            decoded.append((subject, WATCHED.decode(body)))
+        except (DecodeError, RecursionError, ValueError):
+            unreadable.append(subject)
+    if unreadable:
+        raise UnreadableRowsError(unreadable)
+    return decoded
 
 
 def _fit(number: int) -> int:

@@ -47,6 +47,8 @@ class Experience(Struct, frozen=True, gc=False, omit_defaults=True):
     """Those of the observations that are not private, where they differ. A ticket may hold only part."""
     since: int = 0
     """The revision at which it first had a ticket; 0 if that is `revision`."""
+    withdrawal: bytes | None = None
+    """Beside a ticket that is not public, the body of a withdrawal for those who may not have the ticket."""
 
 
 class Mark(Struct, frozen=True, array_like=True, gc=False):
@@ -87,13 +89,15 @@ class Friend(Struct, frozen=True):
     added: float
     name: str = ""
     cursor: int = 0
-    """How far we have read its tickets."""
+    """How far we have read its log."""
     origin: str | None = None
     """The address block that it was last seen in."""
     hosts: tuple[str, ...] = ()
     """Its latest addresses, which hearsay may not ban."""
     seen: float | None = None
     """When there last was a link with it."""
+    compared: float = 0.0
+    """When we last compared its log with ours."""
 
 
 class Standing(Struct, frozen=True):

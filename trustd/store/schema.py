@@ -8,10 +8,15 @@ Bodies are msgpack, and a row of each table is:
 - experiences: the LVR's confirmed side: a subject's summary, the body of our ticket, and a revision.
 - votes: its unconfirmed side: one author's signed ticket on one subject, and when and how it came.
 - proofs: a relay's proof, stored once for the votes that came under it, and deleted with the last.
+- log: a ticket that followers are to read, under its number. Its `seal` is the author's key and signature.
 - verdicts: a subject's verdict, score history and bans.
+- verdict_counts: how many of those have one verdict.
 - events: an entry of the event log.
 - entries: an entry of a small table, such as `tnl` or `rules`, by the table's name and a key.
 - counters: the totals and last positions, so that a status counts nothing.
+- subject_filter: the Bloom filter of the subjects, and the last revision and vote that it covers.
+
+An experience, a vote and an entry of the log each have the time at which it `ends`. It may be infinite.
 
 A new field with a default in rows.py, or a new mapping in `Tables`, needs no SQL: an older trustd ignores
 both, and drops the field if it rewrites the row. For any other change, append to `MIGRATIONS`, and add a
@@ -28,12 +33,15 @@ from typing import Literal
 import msgspec
 
 from trustd.protocol.errors import MalformedError
+from trustd.store.ends import end_of_stored
 from trustd.store.errors import DamagedError, DiskFullError, StoreError, trying_to
 from trustd.store.files import drafting
 
 APPLICATION_ID = int.from_bytes(b"trsd")
 MAX_BUSY_WAIT = 2.0
 MAX_IDLE_WAL_BYTES = 16 * 1024 * 1024
+MAX_CHECKED_BYTES = 16 * 1024 * 1024
+"""A start reads a larger file only where it needs it, or starting would take longer with each month."""
 _PAGE_BYTES = 4096
 _PAGE_CACHE_KIB = 1024
 
@@ -86,6 +94,29 @@ MIGRATIONS: Sequence[Migration] = (
         """UPDATE OR IGNORE votes SET subject = 'ip:' || substr(subject, 14)
             WHERE subject GLOB 'trustd.range:*/*'""",
     ),
+    (
+        "ALTER TABLE experiences ADD COLUMN ends REAL NOT NULL DEFAULT 9e999",
+        "UPDATE experiences SET ends = end_of('experiences', body) WHERE subject GLOB 'ip:*' OR NOT known",
+        "CREATE INDEX experiences_by_end ON experiences (ends)",
+        "ALTER TABLE votes ADD COLUMN ends REAL NOT NULL DEFAULT 9e999",
+        "UPDATE votes SET ends = end_of('votes', ticket) WHERE end_of('votes', ticket) < ends",
+        "CREATE INDEX votes_by_end ON votes (ends)",
+        """CREATE TABLE log (
+            number INTEGER PRIMARY KEY, subject TEXT NOT NULL, author TEXT NOT NULL,
+            withdraws INTEGER NOT NULL, sequence INTEGER NOT NULL, reach INTEGER NOT NULL,
+            key INTEGER NOT NULL, ends REAL NOT NULL, added REAL NOT NULL, body BLOB NOT NULL,
+            seal BLOB NOT NULL, UNIQUE (subject, author, withdraws))""",
+        "CREATE INDEX log_by_key ON log (author, key)",
+        "ALTER TABLE counters ADD COLUMN last_entry INTEGER NOT NULL DEFAULT 0",
+        "ALTER TABLE counters ADD COLUMN last_vote INTEGER NOT NULL DEFAULT 0",
+        "ALTER TABLE counters ADD COLUMN commits INTEGER NOT NULL DEFAULT 0",
+        "UPDATE counters SET last_vote = (SELECT coalesce(max(id), 0) FROM votes)",
+        "CREATE TABLE subject_filter (revision INTEGER NOT NULL, vote INTEGER NOT NULL, bits BLOB NOT NULL)",
+        "CREATE TABLE verdict_counts (verdict TEXT PRIMARY KEY, count INTEGER NOT NULL) WITHOUT ROWID",
+        "INSERT INTO verdict_counts SELECT verdict, count(*) FROM verdicts GROUP BY verdict",
+        # These counted revisions, where cursors now count entries of the log.
+        "DELETE FROM entries WHERE name = 'runs' OR name = 'state' AND key IN ('run', 'published-revision')",
+    ),
 )
 
 _WRITER_PRAGMAS = (
@@ -107,7 +138,7 @@ def open_for_writing(path: Path, migrations: Sequence[Migration] = MIGRATIONS) -
     with explaining(path):
         if not os.path.lexists(path):
             _create(path, migrations)
-        check(path, migrations)
+        check(path, migrations, depth="quick" if path.stat().st_size <= MAX_CHECKED_BYTES else "header")
         database = connect(path, "mode=rw")
         try:
             for pragma in _WRITER_PRAGMAS:
@@ -119,10 +150,16 @@ def open_for_writing(path: Path, migrations: Sequence[Migration] = MIGRATIONS) -
         return database
 
 
-def check(path: Path, migrations: Sequence[Migration] = MIGRATIONS, *, thorough: bool = False) -> None:
+def check(
+    path: Path,
+    migrations: Sequence[Migration] = MIGRATIONS,
+    *,
+    depth: Literal["header", "quick", "integrity"] = "quick",
+) -> None:
     """Raise StoreError unless this version can use the database, which nobody may be writing to.
 
-    `thorough` also compares each index with its table.
+    `quick` reads every page, and `integrity` also compares each index with its table. A database that is
+    about to be migrated is always read whole.
     """
     with (
         explaining(path),
@@ -136,7 +173,10 @@ def check(path: Path, migrations: Sequence[Migration] = MIGRATIONS, *, thorough:
                 f"{path} has format {version}, from a newer trustd; this one reads up to "
                 f"{len(migrations)}: upgrade trustd"
             )
-        (finding,) = database.execute(f"PRAGMA {'integrity' if thorough else 'quick'}_check(1)").fetchone()
+        if depth == "header" and version == len(migrations):
+            return
+        pragma = "integrity_check" if depth == "integrity" else "quick_check"
+        (finding,) = database.execute(f"PRAGMA {pragma}(1)").fetchone()
         if finding != "ok":
             raise damaged(path, finding.splitlines()[-1])
 
@@ -209,6 +249,7 @@ def _create(path: Path, migrations: Sequence[Migration]) -> None:
 def _migrate(database: sqlite3.Connection, migrations: Sequence[Migration]) -> None:
     due = migrations[_pragma(database, "user_version") :]
     if due:
+        database.create_function("end_of", 2, end_of_stored, deterministic=True)
         with transaction(database):
             for migration in due:
                 for statement in migration:

@@ -24,12 +24,15 @@ class Selection(Struct, frozen=True):
     enforced: bool = False
     verdict: str | None = None
     group: str | None = None
+    before: str = ""
+    """A subject to stop at, if any."""
 
     def pick(self, latest_first: Iterable[tuple[str, Watched]]) -> Rows:
         rows = (
             (subject, row)
             for subject, row in latest_first
             if subject > self.after
+            and (subject < self.before or not self.before)
             and (row.enforced or not self.enforced)
             and self.verdict in (None, row.verdict)
             and self.group in (None, row.group)

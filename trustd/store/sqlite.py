@@ -6,7 +6,7 @@ been seen, nothing more is written.
 """
 
 import asyncio
-from collections.abc import Callable, Collection, Mapping, Sequence, Set
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Mapping, Sequence, Set
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,15 +14,18 @@ from pathlib import Path
 import structlog
 
 from trustd.crypto.identity import NodeId
+from trustd.protocol.lifetimes import end_of_ticket
 from trustd.store.backlog import Backlog, Place
 from trustd.store.cache import NOTHING, LvrCache, TicketChanges
 from trustd.store.codec import EVENT
 from trustd.store.errors import DamagedError, StoreError
 from trustd.store.interface import Tables, Totals
+from trustd.store.log import slots_of
 from trustd.store.lvr import LvrEntry
-from trustd.store.reader import Opening, Reader, Unwritten
+from trustd.store.reader import Opening, Position, Reader, UnreadableRowsError, Unwritten
 from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
 from trustd.store.selection import Rows, Selection
+from trustd.store.sqlite_log import SqliteLog
 from trustd.store.tables import Table
 from trustd.store.threads import DatabaseThread, Result, to_its_end, write_whole
 from trustd.store.writer import Writer
@@ -32,6 +35,8 @@ MAX_UNWRITTEN_ROWS = 8192
 FLUSH_BYTES = 1024 * 1024
 FLUSH_DELAY = 0.5
 RETRY_DELAY = 2.0
+MAX_UNSAVED_SUBJECTS = 20_000
+"""After so many changes the filter of subjects is saved. A start after a crash reads those since then."""
 _CONFIRMED_BETWEEN_YIELDS = 1000
 
 log = structlog.get_logger()
@@ -39,6 +44,8 @@ log = structlog.get_logger()
 
 class SqliteStore:
     """Made by `open`, by whoever holds the home's lock."""
+
+    rebuild_row: Callable[[str], Awaitable[Watched]]
 
     def __init__(
         self, writing: DatabaseThread, writer: Writer, reading: DatabaseThread, reader: Reader, found: Opening
@@ -48,7 +55,9 @@ class SqliteStore:
         self._loop = asyncio.get_running_loop()
         self._tables = {name: Table(name, each, self._flush_soon) for name, each in found.entries.items()}
         self.tables = Tables(**self._tables)
-        self.revision = found.revision
+        self.log = SqliteLog(found.last_entry, reading, reader.log, self._flush_soon, self.sync)
+        self.revision, self.commits = found.revision, found.commits
+        self._subjects, self._unsaved_subjects = found.subjects, found.unsaved_subjects
         self.last_event = found.last_event
         self.on_loss: Callable[[str], None] = lambda _: None
         self._cache = LvrCache(found.subjects, partial(reading.run, reader.records), self._unwritten_about)
@@ -119,8 +128,11 @@ class SqliteStore:
     async def observations(self, after: int, limit: int) -> list[tuple[int, Observation]]:
         return await self._reading.run(self._reader.observations, after, limit)
 
-    async def experiences(self, after: int, limit: int, forgotten: bool = False) -> list[Experience]:
-        return await self._reading.run(self._reader.experiences, after, limit, forgotten)
+    async def experiences(self, after: int, limit: int) -> list[Experience]:
+        return await self._reading.run(self._reader.experiences, after, limit)
+
+    def observed(self, now: float) -> AsyncIterator[Sequence[str]]:
+        return self._walk(partial(self._reader.observed, now))
 
     def hold(self, held: HeldTicket) -> None:
         self._change_ticket(held.ticket.subject, held.ticket.author, held)
@@ -128,6 +140,7 @@ class SqliteStore:
     def drop(self, subject: str, author: NodeId) -> None:
         if self._cache.get(subject) is not NOTHING:
             self._change_ticket(subject, author, None)
+        self.log.change(dict.fromkeys(slots_of(subject, author)))
 
     async def newest_tickets(self, limit: int) -> list[HeldTicket]:
         return await self._reading.run(self._reader.newest_tickets, limit, self._unwritten())
@@ -135,8 +148,17 @@ class SqliteStore:
     async def tickets(self, after: Place, limit: int) -> list[HeldTicket]:
         return await self._reading.run(self._reader.tickets, after, limit, self._unwritten())
 
-    async def addresses(self, after: str, authors: Set[NodeId]) -> tuple[list[str], str | None]:
-        return await self._reading.run(self._reader.addresses, after, frozenset(authors), self._unwritten())
+    async def reported(
+        self, authors: Set[NodeId], now: float, unlogged: bool = False
+    ) -> AsyncIterator[Sequence[str]]:
+        if unlogged:
+            await self.sync()
+        else:
+            unwritten = [held.ticket for held in self._unwritten().values() if held is not None]
+            addresses = [each for each in unwritten if each.author in authors and each.subject[:3] == "ip:"]
+            yield [each.subject for each in addresses if end_of_ticket(each) > now]
+        async for page in self._walk(partial(self._reader.reported, frozenset(authors), now, unlogged)):
+            yield page
 
     async def watch(self, rows: Mapping[str, Watched]) -> None:
         if len(self._waiting.watched) >= MAX_UNWRITTEN_ROWS:
@@ -149,13 +171,21 @@ class SqliteStore:
         waiting, flushing = self._waiting.watched, self._flushing.watched
         unwritten = {each: row for each in subjects if (row := waiting.get(each) or flushing.get(each))}
         stored = [each for each in subjects if each not in unwritten]
-        return unwritten | (await self._reading.run(self._reader.watched, stored) if stored else {})
+        try:
+            return unwritten | (await self._reading.run(self._reader.watched, stored) if stored else {})
+        except UnreadableRowsError as error:
+            await self._rebuild_rows(error.subjects)
+            return await self.watched(subjects)
 
     async def select_watched(self, selection: Selection) -> Rows:
         unwritten = Backlog()
         for backlog in (self._flushing, self._waiting):
             unwritten.watch(backlog.watched)
-        return await self._reading.run(self._reader.select_watched, selection, unwritten.watched)
+        try:
+            return await self._reading.run(self._reader.select_watched, selection, unwritten.watched)
+        except UnreadableRowsError as error:
+            await self._rebuild_rows(error.subjects)
+            return await self.select_watched(selection)
 
     async def count_tickets(self, authors: Sequence[NodeId]) -> dict[NodeId, int]:
         """Of those on disk, by author. It reads a whole index."""
@@ -165,7 +195,7 @@ class SqliteStore:
         """Of the rows on disk."""
         return await self._reading.run(self._reader.count_verdicts)
 
-    def log(self, event: Event) -> None:
+    def add_event(self, event: Event) -> None:
         self._waiting.events.append((event.id, event.subject, EVENT.encode(event)))
         self.last_event = event.id
         self._flush_soon()
@@ -180,6 +210,22 @@ class SqliteStore:
     async def sync(self) -> None:
         await write_whole(self._flush())
 
+    async def _walk(
+        self, read_page: Callable[[Position | None], tuple[list[str], Position | None]]
+    ) -> AsyncIterator[Sequence[str]]:
+        page, position = await self._reading.run(read_page, None)
+        while position is not None:
+            yield page
+            page, position = await self._reading.run(read_page, position)
+
+    async def _rebuild_rows(self, subjects: Sequence[str]) -> None:
+        log.warning("rows of the index could not be read, and are rebuilt", rows=len(subjects))
+        for subject in subjects:
+            row = await self.rebuild_row(subject)
+            if subject not in self._waiting.watched and subject not in self._flushing.watched:
+                self._waiting.watch({subject: row})
+        self._flush_soon()
+
     def _unwritten(self) -> Unwritten:
         return self._flushing.by_place() | self._waiting.by_place()
 
@@ -189,13 +235,17 @@ class SqliteStore:
     def _change_ticket(self, subject: str, author: NodeId, held: HeldTicket | None) -> None:
         self._cache.set_ticket(subject, author, held)
         self._waiting.put(subject, author, held)
+        self._unsaved_subjects += 1
         if self._waiting.ticket_bytes > MAX_BACKLOG_BYTES:
             self._shed()
         self._flush_soon()
 
     def _shed(self) -> None:
         while self._waiting.ticket_bytes > MAX_BACKLOG_BYTES:
-            self._cache.invalidate(subject := self._waiting.shed_oldest())
+            subject, authors = self._waiting.shed_oldest()
+            self._cache.invalidate(subject)
+            # Then the next comparison with a friend's log fetches them again.
+            self.log.change(dict.fromkeys(slot for author in authors for slot in slots_of(subject, author)))
             self.on_loss(subject)
 
     def _flush_soon(self) -> None:
@@ -235,18 +285,30 @@ class SqliteStore:
             self._changed = False
             self._flushing, self._waiting = self._waiting, Backlog()
             tables = [changes for table in self._tables.values() if (changes := table.take_changes())]
+            entries, friends = self.log.unwritten.copy(), frozenset(self.tables.tnl)
+            of_log, self.log.ended_by = (entries, self.log.head, self.log.ended_by), None
             try:
-                flush = partial(self._writer.flush, self._flushing, tables, frozenset(self.tables.tnl))
-                evicted = await self._write(flush)
+                evicted = await self._write(
+                    partial(self._writer.flush, self._flushing, tables, *of_log, friends)
+                )
             except StoreError:
                 self._keep_for_later([changes.name for changes in tables])
                 raise
             finally:
                 self._flushing = Backlog()
+            self.log.note_written(entries)
             for subject, author in evicted:
                 if author not in self._waiting.tickets.get(subject, ()):
                     self._cache.set_ticket(subject, author, None)
                     self.on_loss(subject)
+            await self._save_filter(MAX_UNSAVED_SUBJECTS)
+
+    async def _save_filter(self, least_unsaved: int) -> None:
+        """No flush may be under way, for the filter is taken to cover every ticket on disk."""
+        if self._unsaved_subjects >= least_unsaved and not self._damage():
+            self._unsaved_subjects = 0
+            with suppress(StoreError):  # It only saves time.
+                await self._writing.run(self._writer.save_filter, bytes(self._subjects.bits), self.revision)
 
     def _keep_for_later(self, table_names: Sequence[str]) -> None:
         for name in table_names:
@@ -262,6 +324,8 @@ class SqliteStore:
             if done % _CONFIRMED_BETWEEN_YIELDS == 0:
                 await asyncio.sleep(0)
         self.revision = max([self.revision, *(each.revision for each in experiences)])
+        self.commits += 1
+        self._unsaved_subjects += len(experiences)
 
     async def _write(self, write: Callable[[], Result]) -> Result:
         try:
@@ -288,6 +352,7 @@ class SqliteStore:
             if self._flusher is not None:
                 await asyncio.wait([self._flusher])
             await self._flush()
+            await self._save_filter(MAX_UNSAVED_SUBJECTS // 20)
         except StoreError as error:
             log.error("the last changes were not stored", reason=str(error))
         finally:

@@ -1,13 +1,14 @@
 """Feedback, challenges, punishment and the TNL's upkeep."""
 
-import copy
 from functools import partial
 
 import pytest
 from msgspec.structs import replace
 
-from tests.node.scenarios import chain, events, heard_from, overheard, simulated
+from tests.node.hostile import own_ticket
+from tests.node.scenarios import backup, chain, events, heard_from, overheard, simulated
 from trustd.protocol.messages import Done, Exchange, Feedback, Ledger, Query, Refusal
+from trustd.protocol.notary import read_ticket
 from trustd.store.rows import Observation
 from trustd.testnet.attackers import Plot, make_attacker
 from trustd.trust.evidence import DAY
@@ -89,7 +90,7 @@ async def disputed_vote(sim):
     await sim.observe(relay, "service:x", 1)
     (delivery,) = await accuser.queries.ask([relay.id], ["service:x"])
     await accuser.observations.add([Observation("service:x", 0.0, sim.now())])
-    observed = accuser.disclosure.signed((await accuser.context.store.read("service:x")).confirmed)
+    observed = read_ticket(await own_ticket(accuser, "service:x"))
     return accuser, relay, Feedback(delivery.tickets[0].signed, delivery.proof, observed.signed, 3)
 
 
@@ -196,9 +197,9 @@ async def test_equivocation_convicts_and_the_proof_travels(sim):
 async def test_a_restore_from_backup_is_no_equivocation_even_with_the_clock_set_back(sim):
     asker, witness = await chain(sim, 2)
     await sim.observe(witness, "service:x", 1)
-    backup = copy.deepcopy(witness.context.store)
+    saved = backup(witness.context.store)
     for value in (1, 0):
-        witness = await sim.restart(witness, store=copy.deepcopy(backup), clock_offset=-DAY)
+        witness = await sim.restart(witness, store=backup(saved), clock_offset=-DAY)
         await sim.observe(witness, "service:x", value)
         assert witness.id in heard_from(await sim.ask(asker, "service:x", "frep", "tnl"))
     assert not asker.credibility.is_guilty(witness.id)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.node.hostile import publish
+from tests.node.hostile import own_ticket, publish
 from tests.node.scenarios import addresses, events, hear, listed, local, simulated, tell
 from tests.node.verdicts.test_bans import pair
 from trustd.trust.evidence import DAY
@@ -131,7 +131,7 @@ async def test_a_new_topic_for_each_lie_is_no_way_out(sim):
 @simulated
 async def test_forgery_counts_on_every_topic(sim):
     me, friend = await warned(sim, topic="ssh")
-    signed = friend.disclosure.signed((await friend.context.store.read(REPORTED[0])).confirmed).signed
+    signed = await own_ticket(friend, REPORTED[0])
     me.credibility.punish_forgery(friend.id, signed, signed)
     assert await listed(me) == set() and me.credibility.refuses(friend.id)
 

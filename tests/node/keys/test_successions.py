@@ -2,8 +2,7 @@
 
 import pytest
 
-from tests.node.scenarios import addresses, events, listed, simulated, tell
-from tests.node.sharing.test_push import backup, friends
+from tests.node.scenarios import addresses, backup, events, friends, listed, simulated, tell
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.messages import Arrival
 from trustd.protocol.records import Run, Succession

@@ -5,6 +5,7 @@ import pytest
 from tests.node.hostile import answering, own_ticket, query, ticket
 from tests.node.scenarios import events, simulated
 from trustd.protocol.messages import Done, Feedback
+from trustd.protocol.notary import read_ticket
 from trustd.trust.evidence import DAY
 
 SUBJECTS = [f"service:{number}" for number in range(3)]
@@ -55,7 +56,7 @@ async def test_an_expired_ticket_does_not_count_against_its_author(sim, way):
     if way == "answer":
         assert await judge.queries.ask([framer.id], SUBJECTS)
     else:
-        await judge.exchanges._gossip.hear(framer.id, picked)
+        await judge.log.take(framer.id, (), picked)
     assert judge.credibility.of(victim.id) == 0.5
 
 
@@ -86,7 +87,7 @@ async def test_false_votes_that_came_through_a_relay_get_neither_end_refused(sim
     for number in range(40):
         subject = f"service:{number}"
         await sim.observe(author, subject, 0)
-        ticket = author.disclosure.signed((await author.context.store.read(subject)).confirmed)
+        ticket = read_ticket(await own_ticket(author, subject))
         await asker.held_tickets.keep([ticket], relay.id)
         await sim.observe(asker, subject, 1)
     for victim in (author, relay):

@@ -4,6 +4,7 @@ from functools import partial
 
 import pytest
 
+from tests.node.hostile import own_ticket
 from tests.node.scenarios import chain, heard_from, simulated
 from trustd.node.evidence.tickets import MAX_TICKETS_PER_SUBJECT
 from trustd.node.queries.holders import REPLICAS
@@ -120,9 +121,7 @@ async def test_starting_to_share_publishes_what_was_kept_back(sim):
 async def test_a_holder_takes_only_the_senders_own_tickets_and_an_edge_node_none(sim):
     author, thief, holder = sim.add_many(3, min_links=0)
     await sim.observe(author, "service:x", 0)
-    request = Publish(
-        (author.disclosure.signed((await author.context.store.read("service:x")).confirmed).signed,)
-    )
+    request = Publish((await own_ticket(author, "service:x"),))
     assert isinstance(await holder.handle(thief.id, request), Refusal)
     assert isinstance(await sim.add(profile="edge").handle(author.id, request), Refusal)
     assert not isinstance(await holder.handle(author.id, request), Refusal)

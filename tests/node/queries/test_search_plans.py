@@ -6,7 +6,7 @@ import pytest
 
 from tests.node.scenarios import heard_from, overheard, simulated, tell
 from trustd.node.queries.search_plans import FEW_FRIENDS
-from trustd.node.sharing.exchange import IN_STEP_FOR
+from trustd.node.sharing.following import IN_STEP_FOR
 from trustd.protocol.messages import Query
 
 NEWS = "service:news"
@@ -48,10 +48,10 @@ async def test_only_friends_whose_tickets_we_may_lack_are_asked(sim, case):
 @simulated
 async def test_a_friend_that_could_not_be_reached_is_asked_again(sim):
     asker, (away, *_) = await circle(sim)
-    assert asker.exchanges.is_in_step(away.id)
+    assert asker.following.is_in_step(away.id)
     sim.partition([away])
-    await asker.exchanges.exchange_with([away.id])
-    assert not asker.exchanges.is_in_step(away.id)
+    await asker.following.exchange_with([away.id])
+    assert not asker.following.is_in_step(away.id)
 
 
 @pytest.mark.parametrize("holders_show", ["nothing", "a stranger"])
@@ -68,7 +68,7 @@ async def test_friends_in_step_still_answer_for_a_witness_whom_the_holders_do_no
     if holders_show == "a stranger":
         await tell(sim, sim.add(profile="edge"), [NEWS], 0.0)
     await sim.sleep(10)
-    assert all(asker.exchanges.is_in_step(each.id) for each in friends)
+    assert all(asker.following.is_in_step(each.id) for each in friends)
     report, _ = await ask(sim, asker)
     assert (report.verdict, list(report.via)) == ("trust", ["friends", "overlay"])
     assert witness.id in heard_from(report)

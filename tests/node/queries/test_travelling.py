@@ -1,10 +1,12 @@
 import pytest
 from msgspec.structs import replace
 
+from tests.node.hostile import own_ticket
 from tests.node.scenarios import chain, heard_from, overheard, simulated
 from trustd.node.node import Node
 from trustd.protocol.limits import MAX_BUDGET
 from trustd.protocol.messages import Answer, Query
+from trustd.protocol.notary import read_ticket
 from trustd.protocol.reports import Question
 
 
@@ -82,7 +84,7 @@ async def test_a_batch_travels_as_one_query_and_only_what_is_open_goes_on(sim):
 async def test_tickets_count_only_under_a_proof_that_fits(sim, fault):
     asker, relay, other = sim.add_many(3)
     await sim.observe(relay, "service:x", 1)
-    ticket = relay.disclosure.signed((await relay.context.store.read("service:x")).confirmed)
+    ticket = read_ticket(await own_ticket(relay, "service:x"))
     query = bytes(16)
     proof = (other if fault == "another signer" else relay).context.notary.prove(
         other.id if fault == "another asker" else asker.id,
@@ -100,7 +102,7 @@ async def test_tickets_count_only_under_a_proof_that_fits(sim, fault):
 async def test_a_newer_ticket_replaces_an_older_and_never_the_reverse(sim):
     asker, witness = await chain(sim, 2)
     await sim.observe(witness, "service:x", 1)
-    old = witness.disclosure.signed((await witness.context.store.read("service:x")).confirmed)
+    old = read_ticket(await own_ticket(witness, "service:x"))
     await sim.ask(asker, "service:x", "frep", "tnl")
     await sim.observe(witness, "service:x", 0)
     await sim.ask(asker, "service:x", "frep", "tnl")

@@ -1,58 +1,59 @@
 """Pushes, on virtual time and default settings."""
 
-from copy import copy, deepcopy
+from itertools import pairwise
 
 import pytest
 
-from tests.node.scenarios import addresses, chain, heard_from, listed, local, overheard, simulated, tell
+from tests.node.scenarios import (
+    addresses,
+    backup,
+    chain,
+    friends,
+    heard_from,
+    listed,
+    local,
+    overheard,
+    simulated,
+    tell,
+)
 from trustd.node.sharing.push import MAX_FOLLOWERS_PER_ORIGIN
-from trustd.protocol.messages import Exchange, Push
+from trustd.protocol.messages import Exchange, Ledger, Push
 from trustd.trust.evidence import HOUR
 
 ONE = addresses(1)
 
 
-async def friends(sim, **settings):
-    one, other = sim.add_many(2, min_links=0, **settings)
-    await sim.befriend(one, other)
-    await sim.befriend(other, one)
-    await sim.sleep(60)
-    return one, other
-
-
-def backup(store):
-    saved = copy(store)
-    vars(saved).update(deepcopy({name: each for name, each in vars(store).items() if name != "on_loss"}))
-    return saved
-
-
 @pytest.mark.parametrize("subject", [ONE[0], "user:cheat"])
 @simulated
-async def test_a_warning_and_its_withdrawal_go_two_steps_at_once_and_no_further(sim, subject):
-    third, second, first, author = await chain(sim, 4, profile="edge")
+async def test_a_warning_and_its_withdrawal_go_at_once_as_far_as_they_count(sim, subject):
+    """With these vouches, a complaint still bans five steps away, and no longer six."""
+    author, *others = nodes = sim.add_many(8, min_links=0, profile="edge")
+    for one, other in pairwise(nodes):
+        await sim.befriend(one, other)
+        await sim.befriend(other, one)
     await sim.sleep(60)
     await tell(sim, author, [subject])
-    await sim.sleep(1)
-    assert [heard_from(await local(each, subject)) for each in (first, second, third)] == [
-        {author.id}
-    ] * 2 + [set()]
+    await sim.sleep(2)
+    reports = [await local(each, subject) for each in others]
+    assert [heard_from(each) for each in reports] == [{author.id}] * 5 + [set()] * 2
+    assert [(await local(each, subject, min_confidence=0.09)).blocked for each in others[4:6]] == [
+        True,
+        False,
+    ]
     await author.forget(subject)
-    await sim.sleep(1)
-    assert not any([heard_from(await local(each, subject)) for each in (first, second)])
+    await sim.sleep(2)
+    assert not any([heard_from(await local(each, subject)) for each in others])
 
 
-@pytest.mark.parametrize(("subject", "paths"), [(ONE[0], 2), ("user:cheat", 1)])
+@pytest.mark.parametrize("share", ["everyone", "tnl"])
 @simulated
-async def test_only_what_bears_on_a_ban_is_passed_on_to_the_authors_own_follower(sim, subject, paths):
-    follower, between, author = await chain(sim, 3, profile="edge")
-    await sim.befriend(follower, author)
-    await sim.befriend(between, follower)
-    await sim.sleep(60)
-    pushes = overheard(sim, Push)
-    await tell(sim, author, [subject])
-    await sim.sleep(1)
-    assert [receiver for _, receiver, _ in pushes].count(follower.id) == paths
-    assert heard_from(await local(follower, subject)) == {author.id}
+async def test_a_ban_among_fifty_friends_costs_at_most_three_messages_each(sim, share):
+    author, *others = await friends(sim, 50, share=share)
+    sim.traffic.reset()
+    await tell(sim, author, ONE)
+    await sim.sleep(30)
+    assert [await listed(each) for each in others] == [set(ONE)] * 49
+    assert sim.traffic.by_kind()["Push"] == 49 and sim.traffic.messages() <= 150
 
 
 @simulated
@@ -103,7 +104,7 @@ async def test_a_node_that_was_away_catches_up_without_an_upkeep(sim, away):
 
 @pytest.mark.parametrize("restarts", [0, 2])
 @simulated
-async def test_a_friend_hears_all_that_follows_a_restore(sim, restarts):
+async def test_after_a_restore_a_friend_holds_just_what_the_restored_node_says(sim, restarts):
     friend, author = await friends(sim, share="tnl")
     saved = backup(author.context.store)
     for _ in range(restarts):
@@ -115,7 +116,7 @@ async def test_a_friend_hears_all_that_follows_a_restore(sim, restarts):
     await tell(sim, author, addresses(12, 100))
     friend = await sim.restart(friend)
     await sim.sleep(5)
-    assert await listed(friend) == {*addresses(10), *addresses(12, 100)}
+    assert await listed(friend) == set(addresses(12, 100))
     assert not friend.credibility.is_guilty(author.id) and author.arrivals.clone_seen is None
 
 
@@ -152,11 +153,11 @@ async def test_a_newcomer_hears_the_standing_bans_of_its_friends_friend_and_no_e
     await tell(sim, author, addresses(300), ago=2 * HOUR)
     await tell(sim, author, addresses(5, 300), ago=2 * HOUR, lasts=HOUR)
     await sim.sleep(2 * HOUR)
-    newcomer, pushes = sim.add(min_links=0, profile="edge"), overheard(sim, Push)
+    newcomer, sent = sim.add(min_links=0, profile="edge"), overheard(sim, Push | Ledger)
     await sim.befriend(newcomer, friend)
     await sim.sleep(10)
     assert await listed(newcomer) == set(addresses(300))
-    assert sum(len(push.hearsay) for _, _, push in pushes) == 300
+    assert sum(len(each.hearsay) for _, _, each in sent) == 300
 
 
 @simulated

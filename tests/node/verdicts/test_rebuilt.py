@@ -5,13 +5,12 @@ Each seed plays one history, and replays it exactly.
 """
 
 from collections import Counter
-from copy import copy, deepcopy
 from random import Random
 
 import msgspec
 import pytest
 
-from tests.node.scenarios import blocklist, hear, local, subscribe, tell
+from tests.node.scenarios import backup, blocklist, hear, local, subscribe, tell
 from trustd.api.blocklist_formats import render_changes
 from trustd.client.replies import BlocklistChanges
 from trustd.integrations.blocklist import Blocklist
@@ -139,10 +138,10 @@ class History:
         await self.sim.sleep(2)
         kept = await blocklist(me, topics=topics)
         assert covered(await self.followed(topics)) == covered(kept)
-        store = copy(me.context.store)
-        vars(store).update(deepcopy({name: each for name, each in vars(store).items() if name != "on_loss"}))
+        store = backup(me.context.store)
         for derived in (store.index, store._bare, store._sorted):
             derived.clear()
+        store.tables.state.pop("index-whole", None)
         context = me.context
         twin = type(me)(
             type(context)(

@@ -35,7 +35,7 @@ async def changes(runtime: Runtime, request: requests.BlocklistChanges) -> bytes
 
 async def bans(runtime: Runtime, request: requests.BanPage) -> replies.Bans:
     node, question = runtime.node, Question("", topics=topics(request.topic))
-    await node.index.settle()
+    await node.index.until_whole()
     page = await runtime.store.select_watched(
         Selection("subject", request.limit, request.after, enforced=True)
     )

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from trustd.node.sharing.disclosure import ticket_body_of
+from trustd.protocol.notary import decode_body
+from trustd.protocol.records import TicketBody
 from trustd.protocol.subjects import kind_of
 from trustd.store.rows import Experience, Observation
 from trustd.trust.evidence import Summary
@@ -20,6 +21,12 @@ class Dealings(NamedTuple):
             extend(self.summary, seen.value, seen.time, seen.sensitivity, decay_unit),
             after_dealing(kind, *self, seen.topic or kind, seen.value, seen.time, seen.lasts, seen.reason),
         )
+
+
+def ticket_body_of(experience: Experience | None) -> TicketBody | None:
+    if experience is None or experience.statement is None:
+        return None
+    return decode_body(TicketBody, experience.statement)
 
 
 def own_and_shared(experience: Experience | None) -> tuple[Dealings, Dealings]:

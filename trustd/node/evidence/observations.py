@@ -14,13 +14,16 @@ from trustd.net.tasks import Tasks
 from trustd.node.changes import ObservationsChanged, TicketsRenewed
 from trustd.node.clock import Misdated
 from trustd.node.context import BusyError, Context
-from trustd.node.evidence.dealings import Dealings, own_and_shared
-from trustd.node.sharing.disclosure import Disclosure, ticket_body_of
-from trustd.node.timing import in_slices
-from trustd.protocol.records import TicketBody, next_sequence
-from trustd.protocol.subjects import kind_of, on_wire
-from trustd.protocol.ticket_topics import encode_with_topics
+from trustd.node.evidence.dealings import Dealings, own_and_shared, ticket_body_of
+from trustd.node.evidence.own_tickets import OwnTickets, forgotten_by, renewed
+from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.timing import in_slices, paced
+from trustd.protocol.notary import decode_body
+from trustd.protocol.records import Ticket, TicketBody
+from trustd.protocol.subjects import kind_of
 from trustd.store.rows import Experience, Observation
+from trustd.trust.bans import is_complaint
+from trustd.trust.topics import topics_of
 
 MAX_WAITING_WRITES = 4096
 _STEPS_BETWEEN_YIELDS = 500
@@ -32,9 +35,15 @@ class Observations:
         self._context = context
         self._store = context.store
         self._disclosure = disclosure
+        self._tickets = OwnTickets(context, disclosure)
         self._lock = asyncio.Lock()
         self._waiting: list[tuple[Sequence[Observation], asyncio.Future[None]]] = []
         self._writers = Tasks(MAX_WAITING_WRITES)
+
+    @property
+    def is_writing(self) -> bool:
+        """A change may be on disk that has not been announced yet."""
+        return self._lock.locked()
 
     async def add(self, observations: Sequence[Observation]) -> None:
         """Return once all are synced to disk, or raise with none of them stored."""
@@ -60,7 +69,7 @@ class Observations:
             kept = [each for each in history if (each.topic or kind_of(subject)) != topic]
             if topic and len(kept) == len(history):
                 return 0
-            await self._rewrite(known, kept)
+            await self._rewrite(known, kept, forgets=True)
         self._context.changes.publish(ObservationsChanged(subject))
         return known.summary.count - len(kept)
 
@@ -77,14 +86,43 @@ class Observations:
     async def reissue(self, subjects: Sequence[str]) -> None:
         """Sign these tickets anew, with today's date and sharing."""
         async with self._lock:
-            renewed: list[Experience] = []
-            for subject in subjects:
-                known = (await self._store.read(subject)).confirmed
-                if known is not None and (shared := own_and_shared(known)[1]).summary is not None:
-                    latest = replace(known, revision=self._store.revision + len(renewed) + 1)
-                    renewed.append(self._with_ticket(latest, shared, known, self._disclosure.is_public))
-            await self._store.record((), renewed)
+            now, again = self._context.now(), list[Experience]()
+            for entry in await self._store.read_all(subjects):
+                known, said = entry.confirmed, ticket_body_of(entry.confirmed)
+                if known and known.statement and said and said.summary:
+                    latest = replace(known, revision=self._store.revision + len(again) + 1)
+                    if said.public == self._disclosure.is_public and (body := renewed(known.statement, now)):
+                        again.append(replace(latest, statement=body, since=known.since or known.revision))
+                    else:
+                        again.append(self._tickets.stated(latest, own_and_shared(known)[1], known))
+            await self._store.record((), again)
         self._context.changes.publish(TicketsRenewed())
+
+    async def overrule(self, held: Sequence[Ticket]) -> None:
+        """Others hold these tickets of ours. Sign our present word anew wherever it would not replace them.
+
+        That happens after a restore from a backup. Dealings that were forgotten after the backup stay here,
+        but become private.
+        """
+        for ticket in held:
+            known = (await self._store.read(ticket.subject)).confirmed
+            if forgotten := _is_newer(ticket, known) and forgotten_by(
+                decode_body(TicketBody, ticket.signed.body)
+            ):
+                await self._keep_private(ticket, forgotten)
+        async with self._lock:
+            again: dict[str, Experience] = {}
+            for ticket, entry in zip(
+                held, await self._store.read_all([each.subject for each in held]), strict=True
+            ):
+                known = again.get(ticket.subject) or entry.confirmed
+                if _is_newer(ticket, known) or _is_left_public(ticket, known):
+                    revision = max([self._store.revision, *(each.revision for each in again.values())]) + 1
+                    latest = replace(known or Experience(ticket.subject, None, None, 0), revision=revision)
+                    again[ticket.subject] = self._tickets.overruling(latest, own_and_shared(known)[1], ticket)
+            if again:
+                await self._store.record((), list(again.values()))
+                self._context.changes.publish(TicketsRenewed())
 
     async def redate(self, misdated: Misdated) -> None:
         """Correct the observations that a wrong clock dated, and their tickets."""
@@ -115,16 +153,37 @@ class Observations:
         await self._writers.idle()
         await self._writers.close()
 
-    async def _rewrite(self, known: Experience, kept: Sequence[Observation]) -> None:
+    async def _keep_private(self, later: Ticket, forgotten: float) -> None:
+        kind = kind_of(later.subject)
+        topics = topics_of(kind, later.summary, later.topics) if later.summary else ()
+        upheld, commits = {topic.name for topic in topics if is_complaint(topic)}, self._store.commits
+
+        def amended(seen: Observation) -> Observation:
+            is_forgotten = seen.time <= forgotten and (seen.topic or kind) not in upheld
+            return replace(seen, private=True) if is_forgotten else seen
+
+        await self.amend(later.subject, amended)
+        if self._store.commits != commits:
+            detail = "forgotten after the backup that this node comes from, so kept private; forget it again"
+            self._context.events.emit("forgotten-since-backup", later.subject, detail)
+
+    async def _rewrite(self, known: Experience, kept: Sequence[Observation], forgets: bool = False) -> None:
         """These are all its observations now. If none is shared, its ticket is withdrawn."""
-        anybody, everybody = self._disclosure.withdrawal_audience(known)
         left = Experience(known.subject, None, None, self._store.revision + 1)
-        if known.statement is not None and anybody:
-            left = self._with_ticket(left, Dealings(), known, everybody)
         if kept:
-            before = left if all(each.private for each in kept) else known
-            left = await self._folded(before, kept, left.revision, anew=True)
+            left = await self._folded(None, kept, left.revision, anew=True, states=False)
+        shared = await self._dealings([each for each in kept if not each.private])
+        if shared == own_and_shared(known)[1] and known.statement is not None:
+            left = _with_ticket_of(known, left)
+        elif shared.summary is not None or known.statement is not None:
+            left = self._tickets.stated(left, shared, known, forgets)
         await self._store.forget(left, kept)
+
+    async def _dealings(self, history: Sequence[Observation]) -> Dealings:
+        dealings = Dealings()
+        async for observation in paced(history, _STEPS_BETWEEN_YIELDS):
+            dealings = dealings.after(observation, self._context.settings.decay_unit)
+        return dealings
 
     async def _write(self) -> None:
         async with self._lock:
@@ -176,6 +235,7 @@ class Observations:
         revision: int,
         anew: bool,
         earlier: Sequence[Observation] = (),
+        states: bool = True,
     ) -> Experience:
         own, shared = own_and_shared(None if anew else known)
         history = sorted([*earlier, *added], key=lambda each: each.time) if earlier else added
@@ -189,18 +249,30 @@ class Observations:
                 await asyncio.sleep(0)
         shared_topics = None if shared.topics == own.topics else shared.topics
         folded = Experience(added[0].subject, own.summary, None, revision, own.topics, shared_topics)
-        if not all(observation.private for observation in added):
-            return self._with_ticket(folded, shared, known, self._disclosure.is_public)
-        if known is None:
-            return folded
-        # Under a new revision the old ticket would go out again, and tell that we dealt with its subject.
-        return replace(folded, statement=known.statement, revision=known.revision, since=known.since)
+        if states and not all(observation.private for observation in added):
+            return self._tickets.stated(folded, shared, known)
+        return folded if known is None else _with_ticket_of(known, folded)
 
-    def _with_ticket(
-        self, experience: Experience, told: Dealings, known: Experience | None, public: bool
-    ) -> Experience:
-        now, previous = self._context.now(), ticket_body_of(known)
-        sequence = next_sequence(previous.sequence if previous else 0, now, self._context.rng)
-        body = TicketBody(on_wire(experience.subject), sequence, now, told.summary, public)
-        since = (known.since or known.revision) if known and previous else experience.revision
-        return replace(experience, statement=encode_with_topics(body, told.topics), since=since)
+
+def _with_ticket_of(known: Experience, experience: Experience) -> Experience:
+    """Under a new revision the old ticket would go out again, and tell that we dealt with its subject."""
+    return replace(
+        experience,
+        statement=known.statement,
+        withdrawal=known.withdrawal,
+        revision=known.revision,
+        since=known.since,
+    )
+
+
+def _is_newer(ticket: Ticket, known: Experience | None) -> bool:
+    said = ticket_body_of(known)
+    return said is None or said.sequence < ticket.sequence
+
+
+def _is_left_public(ticket: Ticket, known: Experience | None) -> bool:
+    """Say whether outsiders may hold the ticket, and have nothing to replace it with."""
+    bodies = filter(None, (known.statement, known.withdrawal) if known else ())
+    said = [decode_body(TicketBody, body) for body in bodies]
+    replaced = any(each.public and each.sequence >= ticket.sequence for each in said)
+    return ticket.public and ticket.summary is not None and not replaced

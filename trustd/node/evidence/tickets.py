@@ -15,6 +15,7 @@ from trustd.node.friends.vouches import Vouches
 from trustd.node.quotas import ITEMS_PER_TURN
 from trustd.node.timing import paced
 from trustd.protocol.errors import ForgedError, MalformedError
+from trustd.protocol.lifetimes import end_of_ticket, has_expired
 from trustd.protocol.limits import TICKET_LIFETIME
 from trustd.protocol.messages import Answer
 from trustd.protocol.records import Handover, Signed, Ticket
@@ -97,15 +98,19 @@ class HeldTickets:
         relay: NodeId | None = None,
         proof: Signed | None = None,
         origin: str | None = None,
-    ) -> None:
-        """Hold each ticket that is its author's newest, and judge it if we know better."""
+    ) -> list[Ticket]:
+        """Hold each ticket that is its author's newest, and judge it if we know better.
+
+        Return the tickets whose authors have a place on their subjects, whether or not they were news.
+        """
         context = self._context
         by_subject: dict[str, list[Ticket]] = {}
         for ticket in tickets:
             if ticket.author != context.id and not self._credibility.is_retired(ticket.author):
                 by_subject.setdefault(ticket.subject, []).append(ticket)
+        placed: list[Ticket] = []
         if not by_subject:
-            return
+            return placed
         if len(by_subject) > 1:
             await context.store.read_all(by_subject)  # Into the cache, with one trip to the disk.
         now, unset = context.now(), context.clock.is_unset
@@ -122,6 +127,8 @@ class HeldTickets:
                 if entry.confirmed is not None:
                     self._judging.judge(LvrEntry(entry.confirmed, by_author), news)
                 context.changes.publish(TicketsArrived(subject, news))
+            placed += [ticket for ticket in about if ticket.author in by_author]
+        return placed
 
     def _admit(self, by_author: dict[NodeId, HeldTicket], held: HeldTicket) -> bool:
         """Hold a ticket, in the store and in `by_author`, and say whether it is news."""
@@ -149,7 +156,12 @@ class HeldTickets:
         return True
 
     def _make_room(self, by_author: dict[NodeId, HeldTicket], held: HeldTicket) -> bool:
-        """Drop a stranger from the most crowded source, if the newcomer has a better claim."""
+        """Drop a ticket that has ended, or a stranger from the most crowded source, for a better claim."""
+        for author, each in by_author.items():
+            if end_of_ticket(each.ticket) <= held.seen < end_of_ticket(held.ticket):
+                self._context.store.drop(each.ticket.subject, author)
+                del by_author[author]
+                return True
         crowd = Counter(each.origin or each.relay for each in (*by_author.values(), held))
         web, tnl = self._vouches.web(), self._context.tables.tnl
 
@@ -169,11 +181,6 @@ class HeldTickets:
         self._context.store.drop(weakest.ticket.subject, weakest.ticket.author)
         del by_author[weakest.ticket.author]
         return True
-
-
-def has_expired(ticket: Ticket, now: float) -> bool:
-    """From a third node, an opinion so old could only get its author blamed for a view long given up."""
-    return ticket.summary is not None and ticket.issued + TICKET_LIFETIME <= now
 
 
 def _in_place_of(old: HeldTicket, new: HeldTicket) -> HeldTicket:

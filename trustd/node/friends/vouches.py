@@ -4,23 +4,31 @@ Only TNL entries added by hand are vouches. A place won by merit is not, because
 opinions.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from heapq import nlargest
+from itertools import filterfalse
 
 from trustd.crypto.identity import NodeId, node_id
-from trustd.node.changes import CredibilityChanged, VoicesChanged, WeightsChanged
+from trustd.node.changes import (
+    CredibilityChanged,
+    TnlChanged,
+    VoicesChanged,
+    VouchListsChanged,
+    WeightsChanged,
+)
 from trustd.node.context import Context
 from trustd.node.friends.credibility import Credibility
 from trustd.protocol.errors import MalformedError
-from trustd.protocol.limits import MAX_MESSAGE_BYTES, MAX_TICKETS
 from trustd.protocol.lru import Lru
 from trustd.protocol.notary import decode_body
 from trustd.protocol.records import Signed, VouchList, next_sequence
 from trustd.trust import web
+from trustd.trust.bans import LEAST_SHARE
 from trustd.trust.web import Web
 
-MAX_BYTES_SENT = MAX_MESSAGE_BYTES // 2
+ASKED_OF_ALL = 32
+"""The lists of so many of the strongest voices are asked of every friend, in case one is away."""
 MAX_WEBS = 32
 _NO_LIST = VouchList(0, {})
 
@@ -34,9 +42,11 @@ class Vouches:
         self._webs: Lru[str | None, tuple[web.Vouches, Web]] = Lru(MAX_WEBS)
         """By topic, each with our own vouches as they stood. Topics on which those are alike share a web."""
         self._checked: set[str | None] = set()
-        self._own_list_is_current = False
+        self._own_list_is_current = self._has_signed = False
+        self._relayed: frozenset[NodeId] | None = None
         self._sources: dict[NodeId, list[NodeId]] | None = None
         """For each friend, the nodes whose lists it is asked for. Withdrawn vouches do not outdate it."""
+        self._strongest: Sequence[NodeId] = ()
         context.changes.subscribe(WeightsChanged, self._follow)
 
     @property
@@ -67,78 +77,104 @@ class Vouches:
         tnl, refuses = self._context.tables.tnl, self._credibility.refuses
         return {node: friend.weight for node, friend in tnl.items() if friend.by_hand and not refuses(node)}
 
-    def wanted_from(self, friend: NodeId) -> dict[NodeId, int]:
-        """The lists to ask a friend for, with the sequence numbers of those that we hold."""
+    def wanted_from(self, friend: NodeId, first_hand: Set[NodeId] | None = None) -> dict[NodeId, int]:
+        """Return the lists to ask a friend for, with the sequence numbers of those that we hold.
+
+        If it may know the friends whom we hear at `first_hand`, it also stands in for the others.
+        """
         if self._sources is None:
-            self._sources = self.web().by_friend()
+            self._sources, self._strongest = self.web().by_friend(), self.web().wanted[:ASKED_OF_ALL]
+        spare = [] if first_hand is None else [node for node in self._strongest if node not in first_hand]
         held = self._lists.get
-        return {node: held(node, _NO_LIST).sequence for node in self._sources.get(friend, (friend,))}
+        return {
+            node: held(node, _NO_LIST).sequence for node in (friend, *self._sources.get(friend, ()), *spare)
+        }
 
-    def newer_than(self, known: Mapping[NodeId, int], public: bool) -> tuple[Signed, ...]:
-        """`public` is for our own list."""
-        self._sign_own_list(public)
-        newer: list[Signed] = []
-        room, held = MAX_BYTES_SENT, self._lists.get
-        for author, sequence in known.items():
-            ours = held(author, _NO_LIST)
-            if ours.sequence > sequence and (ours.public or author == self._context.id):
-                room -= len(self._signed[author].body) + 128
-                if room < 0 or len(newer) >= MAX_TICKETS:
-                    break
-                newer.append(self._signed[author])
-        return tuple(newer)
+    def relayed_authors(self, public: bool) -> frozenset[NodeId]:
+        """Return our friends, and those behind them whose complaints can still ban at our followers."""
+        own = self.sign_own_list(public).vouches
+        if self._relayed is None:
+            reached = self.trace(own, self._credibility.refuses, LEAST_SHARE / web.PASSED_ON).wanted
+            self._relayed = frozenset([*own, *filterfalse(self._credibility.refuses, reached)])
+        return self._relayed
 
-    def accept(self, records: Iterable[Signed], wanted: Mapping[NodeId, int]) -> bool:
-        """Keep the lists that we asked for, and say whether any was news."""
+    def accept(self, records: Iterable[Signed], wanted: Mapping[NodeId, int]) -> None:
+        """Keep the lists that we asked for."""
         # The ID that we asked under is already in memory, in its voucher's list.
-        news, asked = False, dict(zip(wanted, wanted, strict=True))
+        news, asked = False, dict(zip(wanted, wanted, strict=True)) if records else {}
         with suppress(MalformedError):
             for signed in records:
                 if (author := asked.get(node_id(signed.key))) is None:
-                    break
-                vouches = self._context.notary.open_remembered(VouchList, signed)
-                if vouches.sequence > self._sequence(author):
-                    old = self._lists.get(author)
-                    if old is None or not vouches.vouches.keys() <= old.vouches.keys():
+                    continue
+                vouches, old = self._open(signed), self._lists.get(author, _NO_LIST)
+                if vouches.sequence > old.sequence:
+                    if not vouches.vouches.keys() <= old.vouches.keys():
                         self._sources = None
                     self._signed[author], self._lists[author] = signed, vouches
-                    news = True
+                    news |= (vouches.vouches, vouches.public) != (old.vouches, old.public)
         if news:
-            self._context.changes.publish(VoicesChanged())
-        return news
-
-    def prune(self) -> None:
+            self._announce()
         if len(self._lists) > 2 * web.MAX_LISTS:
             kept = {self._context.id, *self.web().wanted}
             for author in [author for author in self._lists if author not in kept]:
                 del self._lists[author], self._signed[author]
-            self._context.changes.publish(VoicesChanged())
+            self._announce()
+
+    def drop(self, author: NodeId) -> None:
+        """Drop a list that is not public, as we will hear of no changes. Its withdrawal stays."""
+        if not (held := self._lists.get(author, _NO_LIST)).public:
+            del self._lists[author], self._signed[author]
+            if held.withdrawal is not None:
+                self._signed[author], self._lists[author] = held.withdrawal, self._open(held.withdrawal)
+            self._announce()
+
+    def sign_own_list(self, public: bool) -> VouchList:
+        """A list knows no topics, so a friend whom we doubt on any is left out of it.
+
+        Each run signs it anew, so that it outranks one that a restore from a backup has lost.
+        """
+        context, current = self._context, self._lists.get(self._context.id, _NO_LIST)
+        if self._own_list_is_current:
+            return current
+        self._own_list_is_current = True
+        by_hand = {node: each for node, each in self.by_hand().items() if not self._credibility.doubts(node)}
+        vouches = {
+            node: by_hand[node] for node in nlargest(web.MAX_VOUCHES, by_hand, key=by_hand.__getitem__)
+        }
+        if not self._has_signed or current.vouches != vouches:
+            sequence, withdrawal = (
+                next_sequence(current.sequence, context.now(), context.rng),
+                current.withdrawal,
+            )
+            if not self._has_signed:
+                withdrawal = None if public else context.notary.sign(VouchList(sequence, {}))
+            self._lists[context.id] = current = VouchList(sequence + 1, vouches, public, withdrawal)
+            self._signed[context.id] = context.notary.sign(current)
+            self._has_signed, self._relayed = True, None
+            context.changes.publish(VouchListsChanged())
+        return current
+
+    def _open(self, signed: Signed) -> VouchList:
+        vouches = self._context.notary.open_remembered(VouchList, signed)
+        if (withdrawal := vouches.withdrawal) is not None:
+            empty = self._context.notary.open_remembered(VouchList, withdrawal)
+            if withdrawal.key != signed.key or empty != VouchList(empty.sequence, {}):
+                raise MalformedError("a vouch list's withdrawal is not an empty list of its author")
+        return vouches
+
+    def _announce(self) -> None:
+        self._context.changes.publish(VoicesChanged())
+        self._context.changes.publish(VouchListsChanged())
 
     def _follow(self, change: WeightsChanged) -> None:
         if isinstance(change, CredibilityChanged) and not self._credibility.is_added_by_hand(change.node):
             return
         self._checked, self._own_list_is_current = set(), False
         if isinstance(change, VoicesChanged):
+            self._relayed = None
             if change.node is None or change.node in self._lists:
                 self._webs.clear()
             if change.node is not None and not self._credibility.refuses(change.node):
                 self._sources = None
-
-    def _sign_own_list(self, public: bool) -> None:
-        """A list knows no topics, so a friend whom we doubt on any is left out of it."""
-        context = self._context
-        if self._own_list_is_current:
-            return
-        self._own_list_is_current = True
-        by_hand = {node: each for node, each in self.by_hand().items() if not self._credibility.doubts(node)}
-        vouches = {
-            node: by_hand[node] for node in nlargest(web.MAX_VOUCHES, by_hand, key=by_hand.__getitem__)
-        }
-        current = self._lists.get(context.id)
-        if current is None or (current.vouches, current.public) != (vouches, public):
-            sequence = next_sequence(self._sequence(context.id), context.now(), context.rng)
-            self._lists[context.id] = own = VouchList(sequence, vouches, public)
-            self._signed[context.id] = context.notary.sign(own)
-
-    def _sequence(self, author: NodeId) -> int:
-        return self._lists.get(author, _NO_LIST).sequence
+        if isinstance(change, TnlChanged) and change.node and change.node not in self._context.tables.tnl:
+            self.drop(change.node)

@@ -15,12 +15,13 @@ from msgspec.structs import replace
 from trustd.crypto.identity import NodeId
 from trustd.node.changes import TicketsArrived
 from trustd.node.context import Context
+from trustd.node.evidence.dealings import ticket_body_of
 from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.queries.travelling import Queries
 from trustd.node.quotas import Allowance
-from trustd.node.sharing.disclosure import Disclosure, ticket_body_of
+from trustd.node.sharing.disclosure import Disclosure
 from trustd.protocol.messages import Query
 from trustd.protocol.records import Ticket
 from trustd.protocol.subjects import kind_of

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.context import Context
-from trustd.node.evidence.tickets import UNASKED, HeldTickets, has_expired
+from trustd.node.evidence.tickets import UNASKED, HeldTickets
 from trustd.node.liars.challenges import Challenges
 from trustd.node.queries.travelling import Queries
-from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.sharing.disclosure import Disclosure, may_pass_on
 from trustd.protocol.errors import MalformedError
+from trustd.protocol.lifetimes import has_expired
 from trustd.protocol.limits import MAX_HOPS, PROOF_LIFETIME
 from trustd.protocol.messages import Done, Feedback, Message, Refusal
 from trustd.protocol.records import Handover, Ticket
@@ -83,7 +84,7 @@ class FeedbackPath:
             return Done()
         if ticket.author in self._context.tables.tnl:
             self._challenges.provoke(ticket.author, "feedback")
-        if feedback.hops and observed.public:
+        if feedback.hops and may_pass_on(observed, self._context.now()):
             self._pass_back(feedback, ticket, handover)
         return Done()
 

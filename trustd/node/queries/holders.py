@@ -8,6 +8,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Awaitable, Callable, Collection, Sequence, Set
 from contextlib import suppress
+from math import inf
 
 from msgspec.structs import replace
 
@@ -17,9 +18,9 @@ from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.friends.vouches import Vouches
 from trustd.node.queries.mirrors import Mirror, mirror_keys
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SUBJECT, Allowance
-from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.sharing.disclosure import Disclosure, may_pass_on
 from trustd.node.timing import elapsed, together
-from trustd.protocol.limits import MAX_TICKETS, MAX_WITNESSES, TICKET_LIFETIME
+from trustd.protocol.limits import MAX_TICKETS, MAX_WITNESSES
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Done, Lookup, Message, Publish, Refusal
 from trustd.protocol.records import QUERY_ID_BYTES, Ticket
@@ -28,6 +29,7 @@ from trustd.store.rows import HeldTicket
 from trustd.trust.evidence import DAY
 
 REPLICAS = 5
+REGION = 2 * REPLICAS
 QUORUM = 3
 """A copy needs the replies of so many holders."""
 MIRRORS_TRIED = 2
@@ -58,6 +60,20 @@ class Holders:
         found, holders = self._recent.get(subject, (0.0, None))
         return holders if holders and elapsed() - found < HOLDERS_REMEMBERED_FOR else None
 
+    async def of_all(self, subjects: Sequence[str]) -> dict[str, Sequence[NodeId]]:
+        """Find each subject's holders. In a big batch, one wide look-up serves all the keys in its region."""
+        network, count = self._context.network, REGION if len(subjects) > REPLICAS else REPLICAS
+        found: dict[str, Sequence[NodeId]] = {}
+        region = _Region(0, [], everyone=True)
+        for key, subject in sorted((overlay_key(subject), subject) for subject in subjects):
+            found[subject] = self.recent_holders(subject) or region.holders(int.from_bytes(key))
+            if not found[subject]:
+                nearest = await network.closest(key, count)
+                # In a large network, a look-up that comes back short has merely failed.
+                everyone = len(nearest) < count and len(network.peers()) < count
+                region, found[subject] = _Region(int.from_bytes(key), nearest, everyone), nearest[:REPLICAS]
+        return found
+
     async def look_up(self, subject: str, sift: Sift | None = None) -> int:
         """Keep the tickets that the subject's holders or a mirror have, and return how many nodes replied."""
         found: list[Ticket] = []
@@ -83,23 +99,21 @@ class Holders:
         if self._context.settings.profile == "edge":
             return Refusal("unsupported", "this node stores nothing for others")
         origin = self._context.network.origin(peer)
-        granted = self._quota.take(origin, len(request.tickets))
-        oldest, unread = self._context.now() - TICKET_LIFETIME, 0
-        for start in range(0, granted, ITEMS_PER_TURN):
-            await self._context.quotas.wait_turn(granted)
-            records = request.tickets[start : min(granted, start + ITEMS_PER_TURN)]
+        count, now, unread = len(request.tickets), self._context.now(), 0
+        # All or nothing, so that a refused backlog leaves the quota to the few tickets that are news.
+        if not self._quota.take_all(origin, count):
+            return Refusal("busy", "your address has used its quota")
+        for start in range(0, count, ITEMS_PER_TURN):
+            await self._context.quotas.wait_turn(count)
+            records = request.tickets[start : start + ITEMS_PER_TURN]
             tickets = await self._held_tickets.open_all(records, peer)
-            await self._held_tickets.keep(
-                [each for each in tickets if each.public and each.issued > oldest], origin=origin
-            )
+            await self._held_tickets.keep([each for each in tickets if may_pass_on(each, now)], origin=origin)
             unread += len(records) - len(tickets)
-        if granted:  # An author takes our word that they are kept, and does not send them again for days.
+        if count:  # An author takes our word that they are kept, and does not send them again for days.
             await self._context.store.sync()
         if unread:
             return Refusal("invalid", f"{unread} are not your own signed tickets, or cannot be read")
-        return (
-            Done() if granted == len(request.tickets) else Refusal("busy", "your address has used its quota")
-        )
+        return Done()
 
     async def serve(self, peer: NodeId, lookup: Lookup) -> Message:
         subject, origin = from_wire(lookup.subject), self._context.network.origin(peer)
@@ -113,9 +127,8 @@ class Holders:
         else:
             return Refusal("busy", "this node has no copy of that")
         self._context.quotas.spend(origin, STEPS_PER_SUBJECT + len(known))
-        offered = [
-            each for each in known if (each.origin or lookup.mirror) and self._disclosure.may_pass_on(each)
-        ]
+        now, published = self._context.now(), [each for each in known if each.origin or lookup.mirror]
+        offered = [each for each in published if may_pass_on(each.ticket, now, each.seen)]
         if len(offered) > MAX_WITNESSES:
             ranked = self._most_wanted(offered, lookup.preferred, set(self._trusted(subject)))
             offered = ranked[: MAX_TICKETS if lookup.whole else MAX_WITNESSES]
@@ -204,3 +217,18 @@ class Holders:
             )
 
         return sorted(sorted(tickets, key=lambda held: -held.seen), key=rank)
+
+
+class _Region:
+    """The largest subtree of the key space, around `centre`, whose nodes a look-up has all found."""
+
+    def __init__(self, centre: int, nearest: Sequence[NodeId], everyone: bool) -> None:
+        self._centre = centre
+        self._needed = 0 if everyone else REPLICAS
+        self._size = inf if everyone or not nearest else 1 << (int(nearest[-1], 16) ^ centre).bit_length() - 1
+        self._nodes = [node for node in nearest if int(node, 16) ^ centre < self._size]
+
+    def holders(self, key: int) -> list[NodeId]:
+        if key ^ self._centre >= self._size or len(self._nodes) < self._needed:
+            return []
+        return sorted(self._nodes, key=lambda node: int(node, 16) ^ key)[:REPLICAS]

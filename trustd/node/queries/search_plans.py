@@ -11,7 +11,7 @@ from trustd.node.queries.holders import Holders, Sift
 from trustd.node.queries.poll import Poll
 from trustd.node.queries.strangers import Strangers
 from trustd.node.queries.travelling import Queries
-from trustd.node.sharing.exchange import Exchanges
+from trustd.node.sharing.following import Following
 from trustd.node.timing import together
 from trustd.protocol.reports import Question, Report
 from trustd.protocol.subjects import kind_of
@@ -49,7 +49,7 @@ class SearchPlans:
         tnl: Tnl,
         vouches: Vouches,
         strangers: Strangers,
-        exchanges: Exchanges,
+        following: Following,
     ) -> None:
         self._queries = queries
         self._holders = holders
@@ -58,7 +58,7 @@ class SearchPlans:
         self._tnl = tnl
         self._vouches = vouches
         self._strangers = strangers
-        self._exchanges = exchanges
+        self._following = following
 
     def plan(self, via: str, model: str) -> list[Step]:
         """Cheapest first. Under `auto`, each paper's model first collects as its paper does."""
@@ -114,7 +114,7 @@ class SearchPlans:
         friends = self._tnl.to_ask(subjects)[:FRIENDS_ASKED]
         if in_step is not None:
             many = len(friends) > FEW_FRIENDS
-            friends = [each for each in friends if (many and self._exchanges.is_in_step(each)) == in_step]
+            friends = [each for each in friends if (many and self._following.is_in_step(each)) == in_step]
         return len(await self._queries.ask(friends, subjects))
 
     async def _look_up(self, questions: Sequence[Question], sift: Sift | None = None) -> int:

@@ -17,7 +17,7 @@ from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.node.queries.relay_proofs import RelayProofs
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SUBJECT
-from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.sharing.disclosure import Disclosure, may_pass_on
 from trustd.node.timing import together
 from trustd.protocol import limits
 from trustd.protocol.lru import Lru
@@ -153,19 +153,20 @@ class Queries:
         return self._disclosure.answer(peer, query.id, self._select(query, [known, *relayed]))
 
     def _friends_tickets(self, entry: LvrEntry, asker: NodeId) -> list[Ticket]:
+        now = self._context.now()
         return [
             held.ticket
             for author, held in entry.unconfirmed.items()
-            if author != asker and self._is_from_friends(held) and self._disclosure.may_pass_on(held)
+            if author != asker and self._is_from_friends(held) and may_pass_on(held.ticket, now, held.seen)
         ]
 
     def _is_from_friends(self, held: HeldTicket) -> bool:
-        """A friend's own ticket, or its gossip about a node of which nothing bad is known."""
+        """A friend's own ticket, or one that it has passed on from a node of which nothing bad is known."""
         author, is_active = held.ticket.author, self._tnl.is_active
         if author in self._context.tables.tnl:
             return self._tnl.is_heard(held.ticket)
-        gossip = held.proof is None and held.relay is not None and is_active(held.relay)
-        return gossip and self._credibility.of(author) >= NEUTRAL and not self._credibility.refuses(author)
+        relayed = held.proof is None and held.relay is not None and is_active(held.relay)
+        return relayed and self._credibility.of(author) >= NEUTRAL and not self._credibility.refuses(author)
 
     async def _relay(self, asker: NodeId, query: Query, subjects: Sequence[str]) -> list[list[Ticket]]:
         if not subjects or query.wait < _SHORTEST_WAIT:
@@ -177,12 +178,12 @@ class Queries:
         peers = [peer for peer in self._next_hops(query.route, subjects) if peer != asker]
         deliveries = [delivery for delivery in await self._fan_out(onward, peers, origin) if delivery.tickets]
         self.relay_proofs.remember(query.id, deliveries)
-        refuses = self._credibility.refuses
+        refuses, now = self._credibility.refuses, self._context.now()
         return [
             [
                 each
                 for each in delivery.tickets
-                if each.public and not (query.route == "tnl" and refuses(each.author))
+                if may_pass_on(each, now) and not (query.route == "tnl" and refuses(each.author))
             ]
             for delivery in deliveries
         ]

@@ -1,1 +1,1 @@
-"""What leaves the node, and how: disclosure, publishing and the exchange with friends."""
+"""What leaves the node, and how: disclosure, the log that followers read, and publishing."""

@@ -1,197 +1,116 @@
-"""Keeps this node's shared tickets in the overlay: new ones as soon as it is online, old ones anew."""
+"""Keeps our public entries of the log in the overlay: new ones at once, and all again as holders change."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
-from contextlib import suppress
-from math import inf
+from zlib import crc32
 
 from trustd.crypto.identity import NodeId
-from trustd.node.changes import ObservationsChanged
+from trustd.node.changes import LogAppended
 from trustd.node.context import Context
-from trustd.node.evidence.observations import Observations
-from trustd.node.queries.holders import REPLICAS, Holders
-from trustd.node.quotas import ITEMS_PER_TURN
-from trustd.node.sharing.disclosure import Disclosure, ticket_body_of
-from trustd.node.timing import Alarm, elapsed, paced, together
+from trustd.node.queries.holders import Holders
+from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.sharing.log import MAX_NEWS, Log
+from trustd.node.timing import Alarm, elapsed, together
 from trustd.protocol.messages import Done, Publish
-from trustd.protocol.records import Signed, Ticket
-from trustd.protocol.subjects import overlay_key
-from trustd.store.errors import StoreError
-from trustd.store.rows import Experience
-from trustd.trust.evidence import DAY, HOUR
+from trustd.store.log import LogEntry, Slot
+from trustd.trust.evidence import DAY
 
 PAGE = 128
-RENEW_AFTER = {"standard": 3 * DAY, "edge": 20 * DAY}
-"""Renewal also mends what was lost as holders left; an edge node saves the traffic."""
-REGION = 2 * REPLICAS
-_FIRST_PAUSE = 1.0
-_LONGEST_RETRY = 15.0
-_MAX_ATTEMPTS = 4
-MAX_SET_ASIDE = 4096
-
-_PUBLISHED = "published-revision"
-_PUBLISHED_AMONG = "published-among"
-_PUBLISHED_BY = "published-by"
-_RENEWED = "renewed-revision"
-_RENEWED_SINCE = "renewed-since-revision"
+MAX_UNPLACED = 4096
+AGAIN_AFTER = {"standard": 3 * DAY, "edge": 20 * DAY}
+"""Publishing again mends what was lost as holders left. An edge node saves the traffic."""
+_FIRST_PAUSE, _OFFLINE_PAUSE = 1.0, 15.0
+_PUBLISHED, _ROUND = "published-number", "published-round"
 
 
 class Publisher:
-    def __init__(
-        self, context: Context, observations: Observations, holders: Holders, disclosure: Disclosure
-    ) -> None:
-        self._context = context
-        self._observations = observations
-        self._holders = holders
-        self._disclosure = disclosure
+    def __init__(self, context: Context, log: Log, holders: Holders, disclosure: Disclosure) -> None:
+        self._context, self._log, self._holders, self._disclosure = context, log, holders, disclosure
         self._state = context.tables.state
+        self._reached = int(self._state.get(_PUBLISHED, 0))
+        self._news: deque[LogEntry] = deque(maxlen=MAX_NEWS)
         self._alarm = Alarm()
-        self._attempts = 0
-        self._set_aside: dict[str, None] = {}
-        """Subjects whose tickets no holder would take. Past its bound or a restart, they wait for renewal."""
-        self._retry_at = 0.0
-        self._retry_pause = _LONGEST_RETRY
-        context.changes.subscribe(ObservationsChanged, lambda _: self._alarm.ring())
+        self.unplaced: dict[Slot, LogEntry] = {}
+        """No holder would take these. While they are too many, only news is published besides."""
+        self._retry_at, self._retry_pause = 0.0, _FIRST_PAUSE
+        context.changes.subscribe(LogAppended, self._note_news)
 
-    @property
-    def backlog(self) -> int:
-        """At most this many tickets wait to be published."""
-        return self._unseen() if self._disclosure.is_public else 0
-
-    @property
-    def unplaced(self) -> int:
-        """The tickets that no holder would take, which are tried again now and then."""
-        return len(self._set_aside)
+    async def backlog(self) -> int:
+        """Return how many tickets have not been offered to their holders yet."""
+        logged = await self._context.store.log.count(self._disclosure.overlay_scope(), self._reached)
+        return logged + self._log.backlog if self._disclosure.is_public else 0
 
     async def run(self) -> None:
-        self._note_change_of_sharing()
-        if self._state.setdefault(_PUBLISHED_BY, self._context.id) != self._context.id:
-            self._state.update({_PUBLISHED_BY: self._context.id, _PUBLISHED: "0"})
-        pause, next_renewal = _FIRST_PAUSE, 0.0
+        await self._log.is_current.wait()
+        pause, network = _FIRST_PAUSE, self._context.network
         while True:
-            self._start_over_if_network_grew()
-            with suppress(StoreError):  # With a full disk, renewal waits for the next pass.
-                if elapsed() >= next_renewal:  # Not for every observation that wakes us.
-                    await self._renew()
-                    next_renewal = elapsed() + self._context.settings.upkeep_interval / 2
-            while self._unseen() and await self._publish_page():
+            self._start_over_if_due()
+            while network.neighbours() and await self._publish_page():
                 pass
-            await self._retry_set_aside()
-            await self._alarm.wait(min(pause, _LONGEST_RETRY) if self._unseen() else pause)
+            wait = pause if network.neighbours() else min(pause, _OFFLINE_PAUSE)
+            retry = self._retry_at - elapsed() if self.unplaced and network.neighbours() else wait
+            await self._alarm.wait(min(wait, retry))
             pause = min(2 * pause, self._context.settings.upkeep_interval)
 
+    def _note_news(self, change: LogAppended) -> None:
+        if news := list(filter(self._disclosure.overlay_scope().holds, change.entries)):
+            self._news.extend(news)
+            self._alarm.ring()
+
     async def _publish_page(self) -> bool:
-        """False if it has to be tried again."""
-        if not self._context.network.neighbours():
-            return False
-        only_withdrawals = not self._disclosure.is_public
-        revision = self._context.store.revision
-        page = await self._context.store.experiences(self._number(_PUBLISHED), PAGE, only_withdrawals)
-        untaken = await self._publish(page)
-        self._attempts += 1
-        if untaken and (self._attempts < _MAX_ATTEMPTS or not self._context.network.neighbours()):
-            return False
-        # Holders that keep refusing one ticket must not hold up all the others.
-        self._set_aside.update(dict.fromkeys(untaken[: MAX_SET_ASIDE - len(self._set_aside)]))
-        self._attempts = 0
-        self._state[_PUBLISHED] = str(page[-1].revision if page else revision)
-        return True
+        """Return False if there was nothing to publish."""
+        log, scope, news = self._context.store.log, self._disclosure.overlay_scope(), list(self._news)
+        self._news.clear()
+        head, is_stalled = log.head, len(self.unplaced) >= MAX_UNPLACED
+        page = [] if is_stalled or head == self._reached else await log.after(scope, self._reached, PAGE)
+        if is_stalled or len(page) == PAGE:
+            await self._publish(news)  # If they are refused, their turn in the log still comes.
+        refused = await self._publish(page)
+        if refused and not self.unplaced:
+            self._retry_at, self._retry_pause = elapsed() + _FIRST_PAUSE, _FIRST_PAUSE
+        self.unplaced |= {entry.slot: entry for entry in refused}
+        if not is_stalled:
+            self._reached = max([head * (len(page) < PAGE), *(entry.number for entry in page)])
+        retried = await self._retry() if self.unplaced and elapsed() >= self._retry_at else False
+        safe = str(min([self._reached, *(entry.number - 1 for entry in self.unplaced.values())]))
+        if self._state.get(_PUBLISHED) != safe:
+            self._state[_PUBLISHED] = safe
+        return len(page) == PAGE or retried
 
-    async def _retry_set_aside(self) -> None:
-        subjects = list(self._set_aside)[:PAGE]
-        if not subjects or not self._context.network.neighbours() or elapsed() < self._retry_at:
-            return
-        untaken = await self._publish([(await self._context.store.read(each)).confirmed for each in subjects])
-        for subject in subjects:
-            del self._set_aside[subject]
-        self._set_aside.update(dict.fromkeys(untaken))
-        fruitless = len(untaken) == len(subjects)
-        self._retry_pause = min(2 * self._retry_pause, DAY) if fruitless else _LONGEST_RETRY
-        self._retry_at = elapsed() + self._retry_pause
+    async def _retry(self) -> bool:
+        slots, scope = list(self.unplaced)[-PAGE:], self._disclosure.overlay_scope()
+        current = list(filter(scope.holds, (await self._context.store.log.at(slots)).values()))
+        refused = {entry.slot: entry for entry in await self._publish(current)}
+        self.unplaced = refused | {slot: each for slot, each in self.unplaced.items() if slot not in slots}
+        fruitless = len(refused) == len(slots)
+        self._retry_pause = min(2 * self._retry_pause, DAY) if fruitless else _FIRST_PAUSE
+        self._retry_at = elapsed() + self._retry_pause * fruitless
+        return not fruitless
 
-    async def _publish(self, experiences: Sequence[Experience | None]) -> list[str]:
-        """Returns the subjects whose tickets no holder took."""
-        public = [self._disclosure.public_ticket(each) async for each in paced(experiences, ITEMS_PER_TURN)]
-        tickets = [ticket for ticket in public if ticket]
-        parcels: dict[NodeId, list[Signed]] = defaultdict(list)
-        for ticket, holders in await self._place(tickets):
-            for holder in holders:
-                if holder != self._context.id:
-                    parcels[holder].append(ticket.signed)
-        sent = [
-            self._context.call(holder, Publish(tuple(parcel)), Done) for holder, parcel in parcels.items()
-        ]
-        replies = await together(sent)
-        taken = {
-            each for reply, parcel in zip(replies, parcels.values(), strict=True) if reply for each in parcel
-        }
-        return [ticket.subject for ticket in tickets if ticket.signed not in taken]
+    async def _publish(self, entries: Sequence[LogEntry]) -> list[LogEntry]:
+        """Return the entries that no holder took."""
+        context, parcels = self._context, defaultdict[NodeId, list[LogEntry]](list)
+        holders = await self._holders.of_all([entry.subject for entry in entries])
+        for entry in entries:
+            for holder in holders[entry.subject]:
+                if holder != context.id:
+                    parcels[holder].append(entry)
 
-    async def _place(self, tickets: Sequence[Ticket]) -> list[tuple[Ticket, Sequence[NodeId]]]:
-        """Find each ticket's holders. In a big batch, one wide look-up serves all the keys in its region."""
-        count = REGION if len(tickets) > REPLICAS else REPLICAS
-        placed: list[tuple[Ticket, Sequence[NodeId]]] = []
-        region = _Region(0, [], everyone=True)
-        for key, ticket in sorted(
-            ((overlay_key(each.subject), each) for each in tickets), key=lambda pair: pair[0]
-        ):
-            holders = self._holders.recent_holders(ticket.subject) or region.holders(int.from_bytes(key))
-            if not holders:
-                nearest = await self._context.network.closest(key, count)
-                # In a large network, a look-up that comes back short has merely failed.
-                everyone = len(nearest) < count and len(self._context.network.peers()) < count
-                region, holders = _Region(int.from_bytes(key), nearest, everyone), nearest[:REPLICAS]
-            placed.append((ticket, holders))
-        return placed
+        async def hand_over(holder: NodeId) -> list[LogEntry]:
+            request = Publish((await self._disclosure.records_for(holder, parcels[holder]))[0])
+            return parcels[holder] if await context.call(holder, request, Done) else []
 
-    async def _renew(self) -> None:
-        """Revisions are in order of signing, so the tickets due lie just past the last one renewed."""
-        context = self._context
-        now = context.now()
-        due = now - RENEW_AFTER[context.settings.profile]
-        while page := await context.store.experiences(self._number(_RENEWED), PAGE):
-            stale, subjects, reached = self._disclosure.stale_up_to, [], 0
-            for experience in page:
-                said = ticket_body_of(experience)
-                if said is not None and said.summary is not None:
-                    # One signed while the clock ran ahead is due too, or it would hold up all after it.
-                    if due < said.issued <= now + HOUR and experience.revision > stale:
-                        break
-                    subjects.append(experience.subject)
-                reached = experience.revision
-            if subjects:
-                await self._observations.reissue(subjects)
-            if not reached:
-                return
-            self._state[_RENEWED] = str(reached)
+        taken = {each.number for parcel in await together(list(map(hand_over, parcels))) for each in parcel}
+        return [entry for entry in entries if entry.number not in taken]
 
-    def _note_change_of_sharing(self) -> None:
-        if self._number(_RENEWED_SINCE) != (stale := self._disclosure.stale_up_to):
-            self._state.update({_RENEWED: "0", _RENEWED_SINCE: str(stale)})
-
-    def _start_over_if_network_grew(self) -> None:
+    def _start_over_if_due(self) -> None:
         """Tickets placed in a network half this size are mostly no longer with their nearest nodes."""
-        peers = len(self._context.network.peers())
-        if peers > 2 * self._number(_PUBLISHED_AMONG):
-            self._state.update({_PUBLISHED_AMONG: str(peers), _PUBLISHED: "0"})
-
-    def _unseen(self) -> int:
-        return max(0, self._context.store.revision - self._number(_PUBLISHED))
-
-    def _number(self, name: str) -> int:
-        return int(self._state.get(name, 0))
-
-
-class _Region:
-    """The largest subtree of the key space, around `centre`, whose nodes a look-up has all found."""
-
-    def __init__(self, centre: int, nearest: Sequence[NodeId], everyone: bool) -> None:
-        self._centre = centre
-        self._needed = 0 if everyone else REPLICAS
-        self._size = inf if everyone or not nearest else 1 << (int(nearest[-1], 16) ^ centre).bit_length() - 1
-        self._nodes = [node for node in nearest if int(node, 16) ^ centre < self._size]
-
-    def holders(self, key: int) -> list[NodeId]:
-        if key ^ self._centre >= self._size or len(self._nodes) < self._needed:
-            return []
-        return sorted(self._nodes, key=lambda node: int(node, 16) ^ key)[:REPLICAS]
+        context, peers = self._context, sorted(peer.id for peer in self._context.network.peers())
+        key, size, members, time = self._state.get(_ROUND, "- 0 0 0").split()
+        present = str(crc32("".join(peers).encode()))
+        has_aged = abs(context.now() - float(time)) > AGAIN_AFTER[context.settings.profile]
+        if key != context.id or len(peers) > 2 * int(size) or (peers and has_aged and members != present):
+            self._state.update(
+                {_ROUND: f"{context.id} {len(peers)} {present} {context.now()}", _PUBLISHED: "0"}
+            )
+            self._reached = 0

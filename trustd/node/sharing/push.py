@@ -1,16 +1,11 @@
-"""Sends what is new at once to our followers: the nodes that vouch for us.
+"""The fast path: sends new entries and vouch lists at once to our followers, the nodes that vouch for us.
 
-Each gets one push at a time, so a burst is batched and a slow follower delays nobody else. A push holds one
-page at most. Past that, or after a gap, the follower fetches the rest by an exchange.
-
-A follower passes on warnings, withdrawals and tickets about addresses at once. Other praise takes that step
-with the next exchange, or each would cost a hundred messages.
+Each gets one push at a time, so a burst is batched and a slow follower delays nobody else. A push holds the
+newest entries. Nothing depends on it, for the follower reads from the log whatever a push leaves out.
 """
 
 import asyncio
 from collections import deque
-from collections.abc import Iterable
-from itertools import count, islice
 
 from msgspec import Struct, field
 
@@ -19,102 +14,92 @@ from trustd.net.tasks import Tasks
 from trustd.node.changes import (
     BansLifted,
     LinkOpened,
-    ObservationsChanged,
+    LogAppended,
     SuspensionChanged,
-    TicketsArrived,
-    TicketsRenewed,
     TnlChanged,
     VoicesChanged,
+    VouchListsChanged,
 )
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
-from trustd.node.friends.vouches import Vouches
 from trustd.node.sharing.cursors import Cursors
 from trustd.node.sharing.disclosure import Disclosure
-from trustd.node.sharing.retelling import Retelling, next_page, still_counts
+from trustd.node.sharing.older_releases import fitted
 from trustd.node.timing import Alarm, elapsed
-from trustd.protocol.limits import MAX_TICKETS, TICKET_LIFETIME
-from trustd.protocol.messages import Done, Message, Push, Refusal
-from trustd.protocol.records import Ticket
+from trustd.protocol.limits import TICKET_LIFETIME
+from trustd.protocol.messages import Done, Exchange, Message, Push, Refusal
+from trustd.store.log import LogEntry, Scope
 from trustd.store.rows import Follower
-from trustd.trust.evidence import DAY, HOUR, NEUTRAL
+from trustd.trust.evidence import DAY
 
-PAGE = 128
 MAX_FOLLOWERS = 256
 MAX_FOLLOWERS_PER_ORIGIN = 8
 """Both count only those whom we do not vouch for in turn."""
 MAX_PUSHING = 2048
-NEWS_FOR = HOUR
-"""An older ticket is history that we are catching up on. It is pushed on only if it still bans or spares."""
+MAX_PUSHED = 64
 RETRIES = 6
 _GATHERING_PAUSE = 0.05
 _FIRST_RETRY = 1.0
 
 
+class Reading(Struct):
+    """A follower's latest exchange, and what has been pushed to it since."""
+
+    request: Exchange
+    scope: Scope
+    known_lists: dict[NodeId, int]
+    cursor: int
+    """It is 0 while the follower lacks more than the `news`."""
+    news: deque[LogEntry] = field(default_factory=lambda: deque(maxlen=MAX_PUSHED))
+
+
 class _Progress(Struct):
-    revision: int | None = None
-    """Up to which it has been told of our tickets; None if we do not know."""
-    relayed: int = 0
-    retelling: Retelling | None = None
-    due: bool = False
+    reading: Reading | None = None
     must_exchange: bool = False
+    due: bool = False
     pushing: bool = False
     resting_until: float = 0.0
     alarm: Alarm = field(default_factory=Alarm)
 
 
 class Pusher:
-    def __init__(
-        self,
-        context: Context,
-        disclosure: Disclosure,
-        credibility: Credibility,
-        tnl: Tnl,
-        vouches: Vouches,
-        cursors: Cursors,
-    ) -> None:
-        self._context = context
-        self._disclosure = disclosure
-        self._credibility = credibility
-        self._tnl = tnl
-        self._vouches = vouches
-        self._cursors = cursors
+    def __init__(self, context: Context, disclosure: Disclosure, tnl: Tnl, cursors: Cursors) -> None:
+        self._context, self._disclosure, self._tnl, self._cursors = context, disclosure, tnl, cursors
         self._followers = context.tables.followers
         self._progress = {node: _Progress() for node in self._followers}
-        self._news: deque[tuple[int, Ticket]] = deque(maxlen=MAX_TICKETS)
-        """Our friends' latest tickets, numbered."""
-        self._numbers = count(1)
         self._tasks = Tasks(MAX_PUSHING)
-        self._waking = False
-        changes = context.changes
-        changes.subscribe(ObservationsChanged, self.wake_all)
-        changes.subscribe(TicketsRenewed, self.wake_all)
-        changes.subscribe(TicketsArrived, self._note_news)
-        changes.subscribe(VoicesChanged, self._announce_vouch)
-        changes.subscribe(BansLifted, self._announce_vouch)
-        changes.subscribe(LinkOpened, self._try_again)
+        context.changes.subscribe(LogAppended, self._note_news)
+        context.changes.subscribe(VouchListsChanged, lambda _: self.wake_all())
+        context.changes.subscribe(VoicesChanged, self._follow_voices)
+        context.changes.subscribe(BansLifted, self._follow_voices)
+        context.changes.subscribe(LinkOpened, self._try_again)
 
-    def wake_all(self, _: object = None) -> None:
-        if self._progress and not self._waking:
-            self._waking = self._tasks.spawn("gather a push", self._wake_all_soon())
+    def wake_all(self) -> None:
+        for node in self._progress:
+            self.wake(node)
+
+    def wake(self, node: NodeId) -> None:
+        if (progress := self._progress.get(node)) is not None:
+            progress.due = True
+            if not progress.pushing and elapsed() >= progress.resting_until:
+                progress.pushing = self._tasks.spawn("push", self._push(node, progress))
 
     async def close(self) -> None:
         await self._tasks.close()
 
-    def note_exchange(self, peer: NodeId, revision: int) -> None:
-        """A node that vouches for us has read up to here."""
+    def note_exchange(self, peer: NodeId, reading: Reading) -> Reading | None:
+        """Push to this follower from now on, if there is room for it. Return its reading until now."""
         now, known = self._context.now(), self._followers.get(peer)
         if known is None or abs(now - known.seen) > DAY:
             origin = self._context.network.origin(peer)
             if known is None and not self._has_room(peer, origin, now):
-                return
+                return None
             self._followers[peer] = Follower(now, origin)
-        progress = self._progress.setdefault(peer, _Progress(relayed=self._news[-1][0] if self._news else 0))
-        progress.revision, progress.resting_until = max(progress.revision or 0, revision), 0.0
+        progress = self._progress.setdefault(peer, _Progress())
+        before, progress.reading = progress.reading, reading
+        progress.must_exchange, progress.resting_until = False, 0.0
         progress.alarm.ring()
-        if known is None and self._retell(peer, self._vouches.by_hand()):
-            self._wake(peer, progress)
+        return before
 
     def _has_room(self, peer: NodeId, origin: str, now: float) -> bool:
         for node in [node for node, each in self._followers.items() if each.seen + TICKET_LIFETIME < now]:
@@ -127,62 +112,36 @@ class Pusher:
         self._followers.pop(node, None)
         self._progress.pop(node, None)
 
-    def _note_news(self, change: TicketsArrived) -> None:
-        for ticket in change.tickets if self._progress else ():
-            if not self._tnl.is_vouched_for(ticket.author):
-                continue
-            now = self._context.now()
-            fresh = ticket.public and ticket.issued > now - NEWS_FOR and _is_urgent(ticket)
-            if fresh or still_counts(ticket, now):
-                if len(self._news) == self._news.maxlen and still_counts(self._news[0][1], now):
-                    number, oldest = self._news[0]
-                    for node in [node for node, each in self._progress.items() if each.relayed < number]:
-                        self._retell(node, [oldest.author])
-                self._news.append((next(self._numbers), ticket))
-                self.wake_all()
+    def _note_news(self, change: LogAppended) -> None:
+        for node, progress in self._progress.items():
+            if (reading := progress.reading) and (news := list(filter(reading.scope.holds, change.entries))):
+                if len(reading.news) + len(news) > MAX_PUSHED:
+                    reading.cursor = 0
+                reading.news.extend(news)
+                self.wake(node)
 
-    def _announce_vouch(self, change: VoicesChanged | BansLifted) -> None:
-        """Our vouch list has changed, and perhaps what that node may have."""
+    def _follow_voices(self, change: VoicesChanged | BansLifted) -> None:
+        """Our vouch list or our audience may have changed. A suspension can wait, unless it lifts bans."""
         if isinstance(change, SuspensionChanged) and change.suspended:
-            return  # Unless it lifts bans, it can wait for the next exchange.
-        friends = [change.node] if change.node and self._credibility.is_added_by_hand(change.node) else []
-        if friends or (isinstance(change, TnlChanged) and change.by_hand):
-            for node, progress in self._progress.items():
-                progress.must_exchange = True
-                self._retell(node, friends)
+            return
+        friend = self._context.tables.tnl.get(change.node or "")
+        if (friend and friend.by_hand) or (isinstance(change, TnlChanged) and change.by_hand):
             self.wake_all()
-
-    def _retell(self, node: NodeId, authors: Iterable[NodeId]) -> bool:
-        """The follower hears its own friends at first hand."""
-        progress, its_list = self._progress[node], self._vouches.lists.get(node)
-        if missed := frozenset(authors).difference([node], its_list.vouches if its_list else ()):
-            progress.retelling = Retelling(
-                missed.union(progress.retelling.authors if progress.retelling else ())
-            )
-        return bool(missed)
+        elif change.node is not None:
+            self.wake(change.node)
 
     def _try_again(self, change: LinkOpened) -> None:
         for node in self._progress if change.first else {change.peer} & self._progress.keys():
             if (progress := self._progress[node]).due:
                 progress.resting_until = 0.0
                 progress.alarm.ring()
-                self._wake(node, progress)
-
-    async def _wake_all_soon(self) -> None:
-        await asyncio.sleep(_GATHERING_PAUSE)
-        self._waking = False
-        for node, progress in self._progress.items():
-            self._wake(node, progress)
-
-    def _wake(self, node: NodeId, progress: _Progress) -> None:
-        progress.due = True
-        if not progress.pushing and elapsed() >= progress.resting_until:
-            progress.pushing = self._tasks.spawn("push", self._push(node, progress))
+                self.wake(node)
 
     async def _push(self, node: NodeId, progress: _Progress) -> None:
         failures = 0
         try:
             while progress.due and self._progress.get(node) is progress:
+                await asyncio.sleep(_GATHERING_PAUSE)
                 progress.due = False
                 if await self._push_once(node, progress):
                     continue
@@ -195,53 +154,30 @@ class Pusher:
             progress.pushing = False
 
     async def _push_once(self, node: NodeId, progress: _Progress) -> bool:
-        store, disclosure = self._context.store, self._disclosure
-        if self._credibility.refuses(node):
-            return True
-        confides, revision, after = disclosure.confides_in(node), store.revision, progress.revision
-        page = (
-            await store.experiences(after, PAGE, not confides)
-            if after is not None and after < revision
-            else []
-        )
-        tickets = tuple(ticket.signed for each in page if (ticket := disclosure.ticket_for(node, each)))
-        unseen = self._news[-1][0] - progress.relayed if self._news and confides else 0
-        news = list(islice(reversed(self._news), unseen))[::-1]
-        retelling = left = progress.retelling
-        relayed = [ticket for _, ticket in news]
-        if retelling and confides and not news:
-            relayed, left = await next_page(store, retelling, self._context.now())
-        hearsay = tuple(
-            each.signed for each in relayed if self._tnl.is_heard(each) and self._may_lack(node, each)
-        )
-        must_exchange, progress.must_exchange = progress.must_exchange, False
-        # After our start every follower is told to ask. Later that would tell an outsider too much.
-        more = len(page) == PAGE or after is None or (must_exchange and confides)
-        span = (self._cursors.at(after or 0), self._cursors.at(revision)) if confides and not more else (0, 0)
-        if tickets or hearsay or more:
-            reply = await self._context.call(node, Push(*span, tickets, hearsay, more), Message)
-            if isinstance(reply, Refusal) and reply.reason != "busy":
-                self._drop(node)
+        reading, head, disclosure = progress.reading, self._context.store.log.head, self._disclosure
+        push, lists = Push(more=True), {}  # Until its first exchange, we do not know what it needs.
+        if reading is not None:
+            scope = disclosure.scope_for(node, True, reading.request.skipped)
+            if (
+                scope.only_withdrawals != reading.scope.only_withdrawals
+                or scope.authors - reading.scope.authors
+            ):
+                reading.cursor, progress.must_exchange = 0, True
+            reading.scope, lists = scope, disclosure.vouch_lists_for(node, reading.known_lists)
+            is_next = reading.cursor and not scope.only_withdrawals
+            span = (reading.cursor, self._cursors.at(head, scope)) if is_next else (0, 0)
+            told = await disclosure.records_for(
+                node, [*filter(scope.holds, reading.news)], scope.only_withdrawals
+            )
+            if not (any(told) or lists or progress.must_exchange):
                 return True
-            if not isinstance(reply, Done):
-                progress.must_exchange |= must_exchange
-                return False
-            progress.revision = max(progress.revision or 0, revision)
-        progress.relayed = news[-1][0] if news else progress.relayed
-        if progress.retelling is retelling:
-            progress.retelling = left
-        progress.due |= confides and progress.retelling is not None
-        return True
-
-    def _may_lack(self, node: NodeId, ticket: Ticket) -> bool:
-        """A follower hears its own friends at first hand. What bears on a ban is worth a second path."""
-        its_list = self._vouches.lists.get(node)
-        follows = its_list is not None and ticket.author in its_list.vouches
-        return ticket.author != node and (not follows or ticket.subject.startswith("ip:"))
-
-
-def _is_urgent(ticket: Ticket) -> bool:
-    """Mere praise takes its second step with the next exchange, or each would cost a hundred messages."""
-    if ticket.summary is None or ticket.subject.startswith("ip:"):
-        return True
-    return ticket.summary.recent < NEUTRAL or any(each.recent < NEUTRAL for each in ticket.topics)
+            signed = tuple([each for _, each in lists.values()])
+            push = fitted(Push(*span, *told, not reading.cursor, signed), reading.request)
+        reply = await self._context.call(node, push, Message)
+        if isinstance(reply, Refusal) and reply.reason != "busy":
+            self._drop(node)
+        elif isinstance(reply, Done) and reading is not None and progress.reading is reading:
+            progress.must_exchange, reading.cursor = False, reading.cursor and (push.cursor or reading.cursor)
+            reading.known_lists |= {author: sequence for author, (sequence, _) in lists.items()}
+            reading.news = deque([each for each in reading.news if each.number > head], MAX_PUSHED)
+        return isinstance(reply, Done) or node not in self._progress

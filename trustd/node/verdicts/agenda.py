@@ -1,4 +1,7 @@
-"""The subjects that wait to be assessed again: a bounded queue, refilled by walks through the store."""
+"""The subjects that wait to be assessed again: a bounded queue, refilled by walks through the store.
+
+The latest to come is the first to be taken, so that news never waits behind a backlog.
+"""
 
 from collections.abc import AsyncIterator, Callable, Sequence
 from enum import IntEnum
@@ -21,20 +24,24 @@ class Occasion(IntEnum):
 class Agenda:
     """`next_walk` gives the walk that is called for, if any; with True, one that would find every subject."""
 
-    def __init__(self, next_walk: Callable[[bool], Walk | None], limit: int) -> None:
+    def __init__(self, next_walk: Callable[[bool], Walk | None], limit: int, lost_track: bool = True) -> None:
         self.due: dict[str, Occasion] = {}
         self._next_walk = next_walk
         self._limit = limit
         self._walk: Walk | None = None
-        self._lost_track = True
+        self._lost_track = lost_track
 
     @property
     def is_walking(self) -> bool:
         return self._walk is not None
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.due or self._lost_track or self.is_walking)
+
     def add(self, subject: str, occasion: Occasion = Occasion.CHANGED) -> None:
         if len(self.due) < self._limit or subject in self.due:
-            self.due[subject] = max(occasion, self.due.get(subject, occasion))
+            self.due[subject] = max(occasion, self.due.pop(subject, occasion))
         else:
             self.start_over()
 
@@ -51,7 +58,7 @@ class Agenda:
                 await self._refill(self._walk)
             elif not self.due:
                 return None
-        return {subject: self.due.pop(subject) for subject in list(islice(self.due, count))}
+        return {subject: self.due.pop(subject) for subject in list(islice(reversed(self.due), count))}
 
     async def _refill(self, walk: Walk) -> None:
         try:
@@ -62,4 +69,7 @@ class Agenda:
         if page is None:
             self._walk = None
         else:
-            self.due |= {each: self.due.get(each) or Occasion.CHANGED for each in page}
+            found = {
+                each: self.due.pop(each, Occasion.CHANGED) or Occasion.CHANGED for each in reversed(page)
+            }
+            self.due = found | self.due

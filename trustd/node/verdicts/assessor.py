@@ -14,9 +14,11 @@ from trustd.node.verdicts.agenda import Occasion
 from trustd.node.verdicts.bans import NO_ROW, Bans
 from trustd.node.verdicts.scoring import Scoring
 from trustd.node.verdicts.speakers import Speakers
+from trustd.protocol.lifetimes import end_of_ticket
 from trustd.protocol.reports import Question
 from trustd.protocol.spans import span_of
 from trustd.protocol.subjects import is_range
+from trustd.store.ends import end_of_experience
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Watched
 from trustd.store.selection import Selection
@@ -64,6 +66,13 @@ class Assessor:
             self._announce(subject, old_rows.get(subject, NO_ROW), row)
         return {group for group in groups if group is not None and group != RANGES}
 
+    async def rebuilt_row(self, subject: str) -> Watched:
+        """Return a row in place of one that cannot be read. Only its history is lost."""
+        gathered = await self._gathered(subject)
+        row = self._row(subject, await self._context.store.read(subject), NO_ROW, gathered)
+        self.next_review = min(self.next_review, row.review or inf)
+        return row
+
     async def erase_history(self, subject: str) -> None:
         store = self._context.store
         rows = await store.watched([subject])
@@ -93,9 +102,12 @@ class Assessor:
             self._suspensions[node, change.topic] = change.suspended
 
     def _is_of_interest(self, subject: str, entry: LvrEntry) -> bool:
-        if entry.confirmed is not None and entry.confirmed.summary is not None:
+        """A report that has ended gets no row."""
+        now, own, speakers = self._context.now(), entry.confirmed, self._speakers.on()
+        if own is not None and own.summary is not None and end_of_experience(own) > now:
             return True
-        return subject.startswith("ip:") and not self._speakers.on().keys().isdisjoint(entry.unconfirmed)
+        heard = [held.ticket for author, held in entry.unconfirmed.items() if author in speakers]
+        return subject.startswith("ip:") and any(end_of_ticket(ticket) > now for ticket in heard)
 
     async def _gathered(self, subject: str) -> Sequence[Ban]:
         if not is_range(subject) or not subject.endswith(f"/{GATHERED_LENGTH}"):

@@ -138,8 +138,10 @@ class Bans:
         if _is_too_wide(subject):
             return
         for author, held in entry.unconfirmed.items():
+            # A ticket that is not public is kept up to date only by following its author.
+            is_followed = held.ticket.public or author in self._context.tables.tnl
             for topic in topics_as_seen(held):
-                if (share := self._speakers.on(topic.name).get(author)) is not None:
+                if is_followed and (share := self._speakers.on(topic.name).get(author)) is not None:
                     yield Claim(author, topic, *share)
                 elif not self._credibility.is_silenced(author, topic.name):
                     yield Claim(author, topic)

@@ -1,8 +1,9 @@
 """Keeps the index of verdicts and bans true to the evidence, by following the feed of changes.
 
-Addresses come first, since bans hang on them: each change is traced to the ones that it bears on. Other
-verdicts, and scores as they fade, follow at leisure. At each start both are checked against all the evidence,
-so neither a crash nor a full queue loses a change.
+1. Addresses come first, since bans hang on them. Each change is traced to the ones that it bears on.
+2. Other verdicts, and their scores as they fade, follow at leisure.
+3. While no address waits, a mark in the store says so. A start that finds no valid mark checks the index
+   against all live evidence, so neither a crash nor a full queue loses a change.
 """
 
 import asyncio
@@ -10,6 +11,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 from math import inf
+from zlib import crc32
 
 from trustd.crypto.identity import NodeId
 from trustd.node.changes import (
@@ -23,6 +25,7 @@ from trustd.node.changes import (
     WeightsChanged,
 )
 from trustd.node.context import Context
+from trustd.node.evidence.observations import Observations
 from trustd.node.friends.credibility import Credibility
 from trustd.node.timing import Alarm, elapsed
 from trustd.node.verdicts import walks
@@ -33,16 +36,22 @@ from trustd.node.verdicts.speakers import Shares, Speakers
 from trustd.protocol.subjects import is_range
 from trustd.store.errors import StoreError
 from trustd.store.selection import Selection
+from trustd.version import VERSION
 
 LONGEST_WAIT = 10.0
 """For the index to catch up before it is read."""
 MAX_NAMED_AUTHORS = 1024
 MAX_URGENT, MAX_AT_LEISURE = 250_000, 50_000
-"""Subjects that wait. Past that, all the evidence is gone through again."""
+"""Subjects that wait. Past that, all live evidence is gone through again."""
 _SLICE = 256
 _GATHERING_PAUSE = 0.05
 _REST_PER_SECOND_OF_LEISURE = 19
 _BETWEEN_LEISURE_WALKS = 5.0
+_WHOLE = "index-whole"
+
+
+class NotReadyError(Exception):
+    """The bans are still being worked out, and a list of them would leave some out."""
 
 
 def may_ban_a_range(subject: str) -> bool:
@@ -52,7 +61,13 @@ def may_ban_a_range(subject: str) -> bool:
 
 class VerdictIndex:
     def __init__(
-        self, context: Context, assessor: Assessor, bans: Bans, speakers: Speakers, credibility: Credibility
+        self,
+        context: Context,
+        assessor: Assessor,
+        bans: Bans,
+        speakers: Speakers,
+        credibility: Credibility,
+        observations: Observations,
     ) -> None:
         self._context = context
         self._store = context.store
@@ -60,7 +75,14 @@ class VerdictIndex:
         self._bans = bans
         self._speakers = speakers
         self._credibility = credibility
-        self._urgent = Agenda(self._next_urgent_walk, MAX_URGENT)
+        self._observations = observations
+        self._state = context.tables.state
+        marked, _, time = self._state.get(_WHOLE, "").rpartition(" ")
+        self.has_started = marked == self._mark() and float(time) <= context.now()
+        """It is true once the index is known to have held all bans, in this run or as the last one ended."""
+        if not self.has_started:
+            self._state.pop(_WHOLE, None)
+        self._urgent = Agenda(self._next_urgent_walk, MAX_URGENT, not self.has_started)
         self._leisurely = Agenda(self._next_leisurely_walk, MAX_AT_LEISURE)
         self._urgent_alarm, self._leisurely_alarm = Alarm(), Alarm()
         self._turn = asyncio.Lock()
@@ -69,12 +91,14 @@ class VerdictIndex:
         """Taken from an agenda, and being assessed."""
         self._has_addresses = False
         """Known once the ranges are loaded. Without evidence on any, no change of voices bears on a ban."""
-        self._heard: Shares = {}
+        self._heard: Shares = speakers.on()
         """The speakers as the index reflects them."""
         self._named: set[NodeId] | None = None
         """The nodes that changes of voice have named since then; None if there were no such changes."""
         self._scores_are_stale = False
+        self._addresses_are_stale = False
         self._next_leisure = 0.0
+        self._store.rebuild_row = assessor.rebuilt_row
         changes = context.changes
         changes.subscribe(EvidenceChanged, self._follow_evidence)
         changes.subscribe(VoicesChanged, self._follow_voices)
@@ -114,9 +138,27 @@ class VerdictIndex:
             if verdicts and self._context.settings.watch:
                 await self._drain(self._leisurely, min(deadline, elapsed() + 1))
 
+    async def until_whole(self) -> None:
+        """Catch up with all the bans, or raise NotReadyError."""
+        deadline = elapsed() + LONGEST_WAIT
+        while await self._step(self._urgent):
+            if elapsed() >= deadline:
+                raise NotReadyError(
+                    "the blocklist is not ready: the bans are still being worked out; ask again"
+                )
+            await asyncio.sleep(0)
+
+    def note_if_whole(self) -> None:
+        """The mark reaches the disk with the rows, and any change that outdates it takes it away."""
+        is_whole = self._urgent.is_empty and self._named is None and not self._in_hand
+        self.has_started |= is_whole
+        if is_whole and not self._observations.is_writing:
+            mark = self._mark()
+            if not self._state.get(_WHOLE, "").startswith(f"{mark} "):
+                self._state[_WHOLE] = f"{mark} {self._context.now()}"
+
     async def settle_ranges(self) -> None:
         """Before an answer about an address, catch up with the latest changes to the ranges around it."""
-        due = self._urgent.due
         for _ in range(2):  # First addresses, then the /64s that they lie in.
             if self._has_ranges and not any(map(may_ban_a_range, chain(self._in_hand, self._latest_due()))):
                 return
@@ -124,12 +166,23 @@ class VerdictIndex:
                 async with self._turn:
                     await self._load_ranges()
                     latest = list(filter(may_ban_a_range, self._latest_due()))
+                    due = self._urgent.due
                     await self._assess(self._urgent, {subject: due.pop(subject) for subject in latest})
 
     async def erase_history(self, subject: str) -> None:
         """A score's history tells of the observations behind it."""
         async with self._turn:
             await self._assessor.erase_history(subject)
+
+    def _mark(self) -> str:
+        """Own observations reach the disk before the mark can be taken away, so it counts their commits."""
+        grounds = VERSION, self._context.settings.block_confidence, sorted(self._speakers.on().items())
+        return f"{self._store.commits} {crc32(repr(grounds).encode())}"
+
+    def _wake_urgent(self) -> None:
+        if _WHOLE in self._state:
+            del self._state[_WHOLE]
+        self._urgent_alarm.ring()
 
     def _latest_due(self) -> Iterator[str]:
         return islice(reversed(self._urgent.due), _SLICE)
@@ -140,7 +193,7 @@ class VerdictIndex:
                 self._heard = self._speakers.on()
             self._has_addresses = True
             self._urgent.add(change.subject)
-            self._urgent_alarm.ring()
+            self._wake_urgent()
         elif self._context.settings.watch:
             is_hearsay = isinstance(change, TicketsArrived)
             self._at_leisure(change.subject, Occasion.HEARD if is_hearsay else Occasion.CHANGED)
@@ -153,17 +206,18 @@ class VerdictIndex:
             self._urgent.start_over()
         elif change.node is not None:
             self._named.add(change.node)
-        self._urgent_alarm.ring()
+        self._wake_urgent()
 
     def _follow_rule(self, change: RuleChanged) -> None:
         if is_range(change.target):
+            self._addresses_are_stale = True
             self._outdate_scores(change)
         else:
             self._at_leisure(change.target, Occasion.ASKED)
 
     def _start_over(self, change: ClockJumped) -> None:
         self._urgent.start_over()
-        self._urgent_alarm.ring()
+        self._wake_urgent()
         self._outdate_scores(change)
 
     def _at_leisure(self, subject: str, occasion: Occasion) -> None:
@@ -176,26 +230,32 @@ class VerdictIndex:
             self._leisurely_alarm.ring()
 
     def _next_urgent_walk(self, everything: bool) -> Walk | None:
-        store = self._store
+        store, time = self._store, self._context.now()
         if not everything and self._named is None:
-            return self._lapsed() if self._assessor.next_review <= self._context.now() else None
+            return self._lapsed() if self._assessor.next_review <= time else None
         before, named, self._named = self._heard, self._named or set(), None
         self._heard = now = self._speakers.on()
         if everything:
             self._assessor.next_review = -inf
-            reported = walks.reported(store, now.keys())
-            return walks.one_after_another(walks.observed(store, True), reported, walks.indexed(store, True))
+            live = walks.observed(store, time, True), store.reported(now.keys(), time)
+            return walks.one_after_another(*live, walks.enforced(store))
         # Where a speaker is suspended, paths on that topic differ from the ones that are compared here.
         if named & now.keys() & before.keys() or any(map(self._credibility.suspensions, now)):
-            return walks.reported(store, named | now.keys() | before.keys())
-        return walks.reported(store, named | {node for node, _ in now.items() ^ before.items()})
+            named |= now.keys() | before.keys()
+        named |= {node for node, _ in now.items() ^ before.items()}
+        return store.reported(named, time) if named else walks.one_after_another()
 
     def _next_leisurely_walk(self, everything: bool) -> Walk | None:
         if not everything and (not self._scores_are_stale or elapsed() < self._next_leisure):
             return None
         self._scores_are_stale, self._next_leisure = False, elapsed() + _BETWEEN_LEISURE_WALKS
-        indexed = walks.indexed(self._store)
-        return walks.one_after_another(walks.observed(self._store, False), indexed) if everything else indexed
+        due = [walks.observed(self._store, self._context.now(), False)] if everything else []
+        due += [
+            walks.rated(self._store),
+            *([walks.enforced(self._store)] if self._addresses_are_stale else []),
+        ]
+        self._addresses_are_stale = False
+        return walks.one_after_another(*due)
 
     async def _lapsed(self) -> Walk:
         self._assessor.next_review = inf
@@ -219,6 +279,9 @@ class VerdictIndex:
             subjects = await agenda.take(_SLICE)
             if subjects is None and agenda is self._urgent:
                 self._assessor.announce_suspensions()
+                self.note_if_whole()
+            elif agenda is self._urgent:
+                self._state.pop(_WHOLE, None)
             await self._assess(agenda, subjects or {})
             return subjects is not None
 

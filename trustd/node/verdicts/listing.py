@@ -60,13 +60,21 @@ class Listing:
         self._protected.all()  # It notices this host's new addresses only when asked.
         return f"{self._run}.{self._latest}"
 
+    async def whole_cursor(self) -> str:
+        """Return the cursor for one who is about to read all the bans, or raise NotReadyError."""
+        await self._index.until_whole()
+        return await self.cursor()
+
     async def whole(self, question: Question) -> Iterator[Blocked]:
-        await self._index.settle()
+        """Raise NotReadyError if some bans would be missing."""
+        await self._index.until_whole()
         return await self._inside(question, EVERYTHING)
 
     async def changes(self, question: Question, after: str) -> tuple[str, list[Changed]]:
         """The scopes may overlap; apply them in order."""
         cursor, subjects = await self.cursor(), self.changed_since(after)
+        if subjects is None:
+            cursor = await self.whole_cursor()
         spans = {subject: span for subject in subjects or () if (span := span_of(subject))}
         ranges = [span for subject, span in spans.items() if is_range(subject)]
         if subjects is None or len(ranges) > MAX_CHANGED_RANGES:

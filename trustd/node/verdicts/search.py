@@ -98,6 +98,7 @@ class BlocklistSearch:
         starts = {common_start(span) for span in ranges}
         if changed is None or len(starts) > MAX_CHANGED_RANGES:
             self._cards, self._cursor, changed, starts = {}, "", [], {"ip:"}
+            cursor = await self._listing.whole_cursor()
         for start in starts:
             async for rows in walks.rows(self._context.store, True, start=start):
                 self._file(rows)

@@ -1,10 +1,9 @@
 """The walks through the store that find the subjects on which a change may bear, a page at a time."""
 
-from collections.abc import AsyncIterator, Set
+from collections.abc import AsyncIterator
 
 from msgspec.structs import replace
 
-from trustd.crypto.identity import NodeId
 from trustd.node.verdicts.agenda import Walk
 from trustd.store.interface import Store
 from trustd.store.selection import Rows, Selection
@@ -22,25 +21,23 @@ async def rows(
         selection = replace(selection, after=page[-1][0])
 
 
-async def indexed(store: Store, enforced: bool = False) -> Walk:
-    async for page in rows(store, enforced):
+async def enforced(store: Store) -> Walk:
+    async for page in rows(store, True):
         yield [subject for subject, _ in page]
 
 
-async def observed(store: Store, addresses: bool) -> Walk:
-    """The subjects of own observations: the addresses and ranges, or all the others."""
-    revision = 0
-    while page := await store.experiences(revision, PAGE):
-        yield [each.subject for each in page if each.summary and each.subject.startswith("ip:") == addresses]
-        revision = page[-1].revision
+async def rated(store: Store) -> Walk:
+    """Yield the subjects of the rows that are no addresses."""
+    for selection in (Selection("subject", PAGE, before="ip:"), Selection("subject", PAGE, "ip;")):
+        while page := await store.select_watched(selection):
+            yield [subject for subject, _ in page]
+            selection = replace(selection, after=page[-1][0])
 
 
-async def reported(store: Store, authors: Set[NodeId]) -> Walk:
-    """The addresses and ranges of which these nodes have spoken."""
-    after: str | None = ""
-    while authors and after is not None:
-        page, after = await store.addresses(after, authors)
-        yield page
+async def observed(store: Store, now: float, addresses: bool) -> Walk:
+    """Yield the live subjects of own observations: the addresses and ranges, or all the others."""
+    async for page in store.observed(now):
+        yield [subject for subject in page if subject.startswith("ip:") == addresses]
 
 
 async def one_after_another(*walks: Walk) -> Walk:

@@ -12,7 +12,9 @@ from trustd.node.context import Context
 from trustd.node.node import Node
 from trustd.protocol.limits import MAX_TICKETS, MAX_WITNESSES
 from trustd.protocol.messages import Answer, Ledger, Lookup, Message, Query
+from trustd.protocol.notary import read_ticket
 from trustd.protocol.records import Ticket, TicketBody, next_sequence
+from trustd.store.rows import Experience
 from trustd.trust.evidence import Unit
 from trustd.trust.summary import extend
 
@@ -79,6 +81,11 @@ class Attacker(Node):
 
     def truth(self, subject: str) -> float | None:
         return self.plot.truths.get(subject, self._oracle(subject) if self._oracle else None)
+
+    def own_ticket(self, experience: Experience | None) -> Ticket | None:
+        """Return its ticket, whoever may have it."""
+        statement = experience.statement if experience else None
+        return read_ticket(self.disclosure.sign(statement)) if statement else None
 
     def make_up(self, subject: str, value: float, sequence: int | None = None) -> Ticket:
         now = self.context.now()

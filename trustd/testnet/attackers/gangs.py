@@ -42,7 +42,7 @@ class Colluder(Liar):
         for turn in range(_GATHERING_TURNS):
             await self.pause(turn)
             # So that it can hand an asker the vouch lists of the gang behind it.
-            await self.exchanges.exchange_with(self._vouched)
+            await self.following.exchange_with(self._vouched)
         await self.spread()
 
     async def spread(self) -> None:

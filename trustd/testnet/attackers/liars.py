@@ -46,7 +46,7 @@ class Liar(Attacker):
 
     async def testify(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
         entry = await self.context.store.read(subject)
-        own = self.disclosure.signed(entry.confirmed) or self.invent(subject)
+        own = self.own_ticket(entry.confirmed) or self.invent(subject)
         if own is None or own.summary is None:
             return tickets
         if self.lies_about(subject):
@@ -144,7 +144,7 @@ class Equivocator(Attacker):
         return replace(ledger, tickets=tuple(ticket.signed for ticket in told if ticket is not None))
 
     async def _story(self, asker: NodeId, subject: str) -> Ticket | None:
-        true = self.disclosure.signed((await self.context.store.read(subject)).confirmed)
+        true = self.own_ticket((await self.context.store.read(subject)).confirmed)
         stories = self._stories.recall(subject)
         if stories is None or (true is not None and true != stories[0]):
             if true is None and (truth := self.truth(subject)) is not None:

@@ -73,9 +73,9 @@ class Port:
     def on_link(self, listener: Callable[[NodeId], None]) -> None:
         self._on_link = listener
 
-    def relink(self) -> None:
-        """Both ends of each link learn that it has opened, as after a restart."""
-        for peer in self.neighbours():
+    def relink(self, peers: Sequence[NodeId] | None = None) -> None:
+        """Both ends of each link, or of the links to these peers, learn that it has opened."""
+        for peer in self.neighbours() if peers is None else peers:
             for end, other in ((self, peer), (self._ether.ports[peer], self.id)):
                 if end._on_link is not None:
                     end._on_link(other)

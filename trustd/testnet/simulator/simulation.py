@@ -144,7 +144,11 @@ class Simulation:
         self._ether.sides = {node.id: side for side, nodes in enumerate(sides) for node in nodes}
 
     def heal(self) -> None:
-        self.partition()
+        """End the partition. The links that it cut open again."""
+        sides, self._ether.sides = self._ether.sides, {}
+        for node in filter(sides.__contains__, self.nodes):
+            cut = [peer for peer in self._ether.neighbours(node) if sides.get(peer) != sides[node]]
+            Variables().run(self._ether.ports[node].relink, cut)
 
     def set_conditions(self, conditions: Conditions) -> None:
         self._ether.conditions = conditions

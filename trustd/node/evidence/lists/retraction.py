@@ -1,4 +1,4 @@
-"""An allow list mostly comes after the accident, so it also takes back the complaints made before it."""
+"""An allow list mostly comes after the accident, so it also takes back the complaints that still count."""
 
 from math import inf
 
@@ -8,12 +8,10 @@ from trustd.node.evidence.lists.held import Lists
 from trustd.node.evidence.observations import Observations
 from trustd.node.timing import Alarm
 
-_PAGE = 256
-
 
 class Retraction:
     def __init__(self, context: Context, lists: Lists, observations: Observations) -> None:
-        self._store = context.store
+        self._context = context
         self._lists = lists
         self._observations = observations
         self._alarm = Alarm()
@@ -27,9 +25,6 @@ class Retraction:
             await self._alarm.wait(inf)
 
     async def _retract(self) -> None:
-        revision = 0
-        while page := await self._store.experiences(revision, _PAGE):
-            for each in page:
-                if self._lists.allows(each.subject):
-                    await self._observations.amend(each.subject, self._lists.kept_private)
-            revision = page[-1].revision
+        async for subjects in self._context.store.observed(self._context.now()):
+            for subject in filter(self._lists.allows, subjects):
+                await self._observations.amend(subject, self._lists.kept_private)

@@ -1,0 +1,17 @@
+"""What the first two releases need. They read the log by its cursor like any follower, but compare nothing."""
+
+from msgspec.structs import replace
+
+from trustd.protocol.messages import Exchange, Ledger, Push
+
+_HALF_A_PAGE = 64
+
+
+def has_more(ledger: Ledger, cursor: int) -> bool:
+    """The first release does not say when its reply to a request with that cursor leaves more to read."""
+    return ledger.cursor != cursor and (ledger.more or len(ledger.tickets) > _HALF_A_PAGE)
+
+
+def fitted(push: Push, request: Exchange) -> Push:
+    """The second release takes vouch lists only in an exchange, so it is told to ask for one."""
+    return replace(push, more=True, vouch_lists=()) if push.vouch_lists and not request.compares else push
