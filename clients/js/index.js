@@ -132,7 +132,10 @@ export class Client {
     });
     const { ok, status, headers } = response;
     const type = headers.get("Content-Type") ?? "";
-    if (type.startsWith("application/problem+json")) throw new TrustdError((await response.json()).detail, status);
+    if (type.startsWith("application/problem+json")) {
+      const { detail } = await response.json();
+      throw new TrustdError(lacksRoute(status, detail) ? olderDaemon(this.#url, method, path) : detail, status);
+    }
     if (ok && /^(application\/json|text\/plain|text\/event-stream)/.test(type)) return response;
     await response.body?.cancel();
     throw new DaemonUnavailableError(`the answer (HTTP ${status}) is not a trustd daemon's`, status);
@@ -144,6 +147,24 @@ export class Client {
     const why = error.name === "TimeoutError" ? "it did not answer in time" : error.cause?.message || error.message;
     return new DaemonUnavailableError(`cannot reach the daemon at ${this.#url}: ${why}`, 0, { cause: error });
   }
+}
+
+/**
+ * A missing entry is a 404 too, and the releases tell the two apart only in words.
+ * @param {number} status @param {unknown} detail
+ */
+function lacksRoute(status, detail) {
+  return status === 405 || (status === 404 && String(detail).startsWith("no such route"));
+}
+
+/** @param {string} url @param {string} method @param {string} path */
+function olderDaemon(url, method, path) {
+  const { pathname } = new URL(url + path);
+  const advice =
+    `the running daemon is older than this client, and has no ${method} ${pathname}: ` +
+    "restart it from the newer installation";
+  // Only a proxy takes a prefix off. The daemon itself, however new, knows no route under one.
+  return pathname === path ? advice : `either the path in \`url\` is wrong, or ${advice}`;
 }
 
 /**

@@ -1,10 +1,12 @@
 import asyncio
 from contextlib import aclosing
+from dataclasses import replace
 
 import pytest
 
 import trustd
 from tests.daemons import FREE_PORT
+from trustd.client import endpoints
 from trustd.store import writer
 
 
@@ -95,3 +97,33 @@ async def test_a_ban_without_an_end_is_refused_and_not_given_the_usual_length(da
         with pytest.raises(trustd.TrustdError, match="`expires` is nan"):
             await client.block("203.0.113.7", expires=float("nan"))
         assert not (await client.ask("203.0.113.7")).blocked
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "status"), [("GET", "/v1/later", 404), ("PUT", "/v1/status", 405)]
+)
+async def test_a_daemon_that_lacks_a_route_or_method_is_called_older(daemon, method, path, status):
+    later, older = (
+        replace(endpoints.STATUS, method=method, path=path),
+        f"^the running .* older .*{path}: restart",
+    )
+    with pytest.raises(trustd.TrustdError, match=older) as blocking:
+        await asyncio.to_thread(trustd.Client(url=daemon.url, token=daemon.token).call, later)
+    async with trustd.AsyncClient(url=daemon.url, token=daemon.token) as client:
+        with pytest.raises(trustd.TrustdError, match=older) as awaited:
+            await client.call(later)
+    assert blocking.value.status == awaited.value.status == status
+
+
+async def test_a_missing_entry_keeps_the_daemons_words_whatever_its_name(daemon):
+    async with trustd.AsyncClient(url=daemon.url, token=daemon.token) as client:
+        with pytest.raises(trustd.TrustdError, match=r"^no open invitation") as refusal:
+            await client.revoke_invitation("no such route")
+    assert refusal.value.status == 404
+
+
+async def test_a_path_in_the_url_is_suspected_before_the_daemons_age(daemon):
+    async with trustd.AsyncClient(url=f"{daemon.url}/v1", token=daemon.token) as client:
+        for call in (client.status, lambda: anext(client.events())):
+            with pytest.raises(trustd.TrustdError, match=r"^either the path in `url` is wrong.* /v1/v1/"):
+                await call()

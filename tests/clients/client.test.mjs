@@ -33,6 +33,7 @@ test("a refusal names its cause", async () => {
   await assert.rejects(client.observe("user:a", "bad", { privat: true }), refused(400, /privat/));
   await assert.rejects(client.observe("user:a", NaN), refused(400, /value/));
   await assert.rejects(new Client({ url, token: "wrong" }).events().next(), refused(401, /token/));
+  await assert.rejects(new Client({ url: `${url}/v1`, token: READ_TOKEN }).ask("user:a"), refused(404, /path in `url`/));
   const reader = new Client({ url, token: READ_TOKEN });
   assert.equal((await reader.ask("user:a")).observations, 0);
   await assert.rejects(reader.observe("user:a", "bad"), refused(403, /token/));

@@ -83,7 +83,9 @@ class AsyncClient:
         timeout = aiohttp.ClientTimeout(sock_connect=self._timeout.total, sock_read=calls.STREAM_SILENCE)
         async with self._open(endpoints.STREAM, requests.Stream(after, kind), timeout) as response:
             if response.status != endpoints.STREAM.status:
-                calls.decode_reply(endpoints.STREAM, response.status, await response.read())
+                calls.decode_reply(
+                    endpoints.STREAM, response.status, await response.read(), response.url.path
+                )
             async for line in response.content:
                 if (event := reader.feed(line)) is not None:
                     yield event
@@ -133,7 +135,7 @@ class AsyncClient:
     async def call(self, endpoint: Endpoint[Reply], request: object = None) -> Reply:
         """Any route. For trustd's own use; not part of the public interface."""
         async with self._open(endpoint, request, self._timeout) as response:
-            return calls.decode_reply(endpoint, response.status, await response.read())
+            return calls.decode_reply(endpoint, response.status, await response.read(), response.url.path)
 
     @asynccontextmanager
     async def _open(

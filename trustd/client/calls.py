@@ -142,15 +142,33 @@ def unavailable(base: str, error: BaseException) -> DaemonUnavailableError:
     return DaemonUnavailableError(f"cannot reach the daemon at {base}: {cause}")
 
 
-def decode_reply(endpoint: Endpoint[Reply], status: int, body: bytes) -> Reply:
+def decode_reply(endpoint: Endpoint[Reply], status: int, body: bytes, path: str | None = None) -> Reply:
+    """Return the reply or raise the refusal. `path` is the one requested, where a `url` may add to it."""
     try:
         if status != endpoint.status:
-            raise TrustdError(msgspec.json.decode(body, type=Problem).detail, status)
+            detail = msgspec.json.decode(body, type=Problem).detail
+            if _lacks_route(status, detail):
+                detail = _older_daemon(endpoint, path or endpoint.path)
+            raise TrustdError(detail, status)
         if endpoint.media_type != endpoints.JSON:
             return cast(Reply, body.decode())
         return msgspec.json.decode(body, type=endpoint.gives)
     except (msgspec.DecodeError, UnicodeError):
         raise DaemonUnavailableError(f"the answer (HTTP {status}) is not a trustd daemon's", status) from None
+
+
+def _lacks_route(status: int, detail: str) -> bool:
+    """A missing rule or token is a 404 too, and the releases tell the two apart only in words."""
+    return status == 405 or (status == 404 and detail.startswith("no such route"))
+
+
+def _older_daemon(endpoint: Endpoint[Any], path: str) -> str:
+    advice = (
+        f"the running daemon is older than this command or client, and has no {endpoint.method} {path}: "
+        "restart it from the newer installation"
+    )
+    # Only a proxy takes a prefix off. The daemon itself, however new, knows no route under one.
+    return advice if path == endpoint.path else f"either the path in `url` is wrong, or {advice}"
 
 
 def fallbacks(subjects: Iterable[str], when_down: WhenDown, error: TrustdError) -> list[Report]:
