@@ -31,7 +31,7 @@ test-versions: .venv-oldest/.built .venv-newest/.built
 		-W error::DeprecationWarning -W ignore::pyparsing.PyparsingDeprecationWarning || exit 1; done
 
 test-compatibility: $(VENV)/.installed-test $(RELEASES:%=.venv-release-%/.released)
-	$(BIN)/pytest -q -n auto --maxprocesses 2 --dist loadfile -m compatibility tests/compatibility
+	$(BIN)/pytest -q -n auto --maxprocesses 2 --dist loadfile -rfEs -m compatibility tests/compatibility
 
 # The programs come first: one of the Python packages is compiled against GMP.
 # The last line tries the floors of Dask and libtorrent, whose tests need namespaces.

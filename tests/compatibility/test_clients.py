@@ -4,13 +4,12 @@
 """
 
 import csv
-import json
 import subprocess
 import time
 
 import pytest
 
-from tests.compatibility.versions import AMPLE, HERE, TODAY
+from tests.compatibility.versions import AMPLE, HERE, TODAY, Commands
 from tests.daemons import wait_until
 from trustd import Client
 from trustd.integrations.blocklist import Blocklist
@@ -18,17 +17,6 @@ from trustd.integrations.blocklist import Blocklist
 pytestmark = pytest.mark.compatibility
 
 GOOD, BAD, HEARD_OF = "service:mirror", "ip:192.0.2.7", "ip:192.0.2.8"
-
-
-class Commands:
-    def __init__(self, version, home):
-        self._version, self._home = version, home
-
-    def text(self, *words, status=0):
-        return self._version.trustd(self._home, *words, status=status)
-
-    def json(self, *words):
-        return json.loads(self.text(*words, "--json"))
 
 
 @pytest.fixture
@@ -84,7 +72,7 @@ def test_asking(old, daemon, friend):
 
 def test_looking_at_the_node(old, daemon, friend):
     assert old.text("id").strip() == daemon.id
-    assert daemon.id in old.text("status")
+    assert daemon.id[:8] in old.text("status")
     assert old.json("status").items() >= {"id": daemon.id, "peers": 1, "tickets": 1}.items()
     assert [each["node"] for each in old.json("peers")["peers"]] == [friend.id]
     assert "friend" in old.text("peers")

@@ -1,17 +1,17 @@
-"""A home that a release wrote, with every table in use, under today's daemon.
+"""A home that a release wrote, with all the first release's tables in use, under today's daemon.
 
 The node's peers are frozen meanwhile, so that they cannot give back what an upgrade has lost. Scores are
 not compared, since the models may change; the evidence and the clear verdicts may not.
+`test_circle_home.py` fills the tables that came later.
 """
 
 import shutil
-import sqlite3
 import time
-from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
 
+from tests.compatibility.homes import in_the_shape_of, only, rows, tables
 from tests.compatibility.versions import TODAY, Network
 from tests.daemons import wait_until
 
@@ -106,10 +106,6 @@ def verdicts(node):
     return {each["subject"]: each["verdict"] for each in node.get("/v1/verdicts")["verdicts"]}
 
 
-def only(names, found):
-    return {name: found[name] for name in names}
-
-
 def report(node):
     """What the node shows of its home, less what the models make of it."""
     status, last = node.get("/v1/status"), verdicts(node)
@@ -140,15 +136,6 @@ def report(node):
     }
 
 
-def in_the_shape_of(old, new):
-    """`new`, less the fields that have been added since `old`."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return {name: in_the_shape_of(old[name], new[name]) for name in old if name in new}
-    if isinstance(old, list) and isinstance(new, list):
-        return [*map(in_the_shape_of, old, new), *new[len(old) :]]
-    return new
-
-
 def assert_whole(node, written):
     old, new = written.report, report(node)
     # Logs may grow, and counters fade.
@@ -158,17 +145,6 @@ def assert_whole(node, written):
     for part in old.keys() - {"counters"}:
         assert in_the_shape_of(old[part], new[part]) == old[part], part
     assert node.request("GET", "/v1/status", token=written.token)[0] == 200
-
-
-def rows(home, query):
-    """Of a stopped node."""
-    with closing(sqlite3.connect(f"{(home / 'trustd.db').as_uri()}?immutable=1", uri=True)) as database:
-        return database.execute(query).fetchall()
-
-
-def tables(home):
-    names = rows(home, "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite_%'")
-    return {name: rows(home, f"SELECT * FROM {name}") for (name,) in names}
 
 
 def test_the_release_has_used_every_table(written):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.compatibility.versions import AMPLE, TODAY
+from tests.compatibility.versions import AMPLE, BRISK, FIRST, TODAY
 from tests.daemons import wait_until
 from tests.net.nodes import WAIT, Nodes, until
 from trustd.protocol.messages import Lookup
@@ -12,7 +12,6 @@ from trustd.protocol.messages import Lookup
 pytestmark = pytest.mark.compatibility
 
 BAD, GOOD = "ip:192.0.2.7", "ip:192.0.2.9"
-BRISK = {"upkeep_interval": 0.5}
 
 
 @pytest.fixture(params=["old-to-new", "new-to-old"])
@@ -44,6 +43,28 @@ def test_a_friends_complaint_bans_until_it_is_withdrawn(network, versions, share
     assert hearer.request("GET", "/v1/auth", subject=BAD)[0] == 204
 
 
+@pytest.mark.parametrize("share", ["everyone", "tnl"])
+def test_a_friend_who_was_away_catches_up_although_the_teller_has_restarted(network, versions, share):
+    """An edge node holds nothing for the overlay, and its upkeep is too rare to help."""
+    teller = network.start(versions[0], "teller", share=share)
+    hearer = network.start(versions[1], "hearer", through=teller, profile="edge")
+    teller.vouch_for(hearer)
+    kept, withdrawn, new = (f"ip:198.51.100.{host}" for host in (1, 3, 5))
+    teller.observe(kept, "bad")
+    teller.observe(withdrawn, "bad")
+    hearer.vouch_for(teller)
+    wait_until(lambda: hearer.bans(kept) and hearer.bans(withdrawn))
+    hearer.stop()
+
+    teller.forget(withdrawn)
+    teller.observe(new, "bad")
+    teller.stop()
+    teller = network.start(versions[0], "teller", share=share)
+    hearer = network.start(versions[1], "hearer", through=teller, profile="edge")
+    wait_until(lambda: hearer.bans(new) and not hearer.bans(withdrawn))
+    assert hearer.bans(kept)
+
+
 def test_a_published_ticket_is_held_replaced_and_served(network, versions):
     teller, holder = pair(network, versions)
     teller.observe(BAD, "bad")
@@ -56,7 +77,7 @@ def test_a_published_ticket_is_held_replaced_and_served(network, versions):
     wait_until(lambda: teller.id in latecomer.witnesses(BAD, "overlay"))
 
 
-async def test_a_release_shows_the_way_and_its_answers_never_pass_for_a_copy(network, release):
+async def test_a_release_shows_the_way_and_its_answers_pass_for_a_copy_only_if_they_are_one(network, release):
     teller, holder = pair(network, (TODAY, release))
     teller.observe(BAD, "bad")
     wait_until(lambda: holder.ticket(teller, BAD))
@@ -66,9 +87,10 @@ async def test_a_release_shows_the_way_and_its_answers_never_pass_for_a_copy(net
         asker = await nodes.start(network="trustd", bootstrap=[holder.listen])
         await until(lambda: asker.status().contacts)
         assert await asker.closest_unless_crowded(bytes.fromhex(holder.id), 1) == [holder.id]
-        for field in ("whole", "mirror"):
+        # The first release ignores both fields. The later ones refuse to mirror in so small a network.
+        for field in ("whole", "mirror") if release is FIRST else ("whole",):
             answer = await asker.request(holder.id, Lookup(bytes(16), BAD, **{field: True}), WAIT)
-            assert (len(answer.tickets), answer.whole) == (1, False)
+            assert (len(answer.tickets), answer.whole) == (1, release is not FIRST)
     finally:
         await nodes.close()
 

@@ -5,6 +5,7 @@ To guard a later release, add its commit to `releases.txt`.
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,11 +16,17 @@ from ipaddress import ip_address, ip_network
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
+import pytest
+
 from tests.daemons import FREE_PORT, PATIENCE, wait_until
 
 HERE = Path(__file__).parent
 AMPLE = 12
 """So many like outcomes give a clear verdict, whatever the scoring constants."""
+BRISK = {"upkeep_interval": 0.5}
+"""The first release neither sends nor takes pushes, so its news waits for an upkeep."""
+
+needs_node = pytest.mark.skipif(not shutil.which("node"), reason="the JavaScript client needs Node.js")
 
 
 @dataclass(frozen=True)
@@ -51,16 +58,39 @@ RELEASES = [
     Version(commit[:7], HERE.parent.parent / f".venv-release-{commit}" / "bin" / "python")
     for commit in (HERE / "releases.txt").read_text().split()
 ]
+FIRST, *RECENT = RELEASES
+"""The recent ones know topics, lengths, lists, friends' invitations, closed networks and changes of key."""
+
+
+class Commands:
+    """One version's commands on a home, whichever version runs there."""
+
+    def __init__(self, version, home):
+        self._version, self._home = version, home
+
+    def text(self, *words, status=0):
+        return self._version.trustd(self._home, *words, status=status)
+
+    def json(self, *words):
+        return json.loads(self.text(*words, "--json"))
+
+
+def run_javascript(program, client, daemon):
+    """Run a program beside this file with the client in that folder, and return what it prints."""
+    command = ["node", HERE / program, (client / "index.js").as_uri(), daemon.url, daemon.token]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 class Daemon:
     """`trustd run` of one version, on free loopback ports."""
 
-    def __init__(self, version, home, *flags, **settings):
+    def __init__(self, version, home, listen, *flags, **settings):
         self.version, self.home = version, home
         self.log = home.with_name(home.name + ".log")
         given = [f"--set={name}={value}" for name, value in settings.items()]
-        command = ["run", "--home", home, "--listen", FREE_PORT, "--api", FREE_PORT, *flags, *given]
+        command = ["run", "--home", home, "--listen", listen, "--api", FREE_PORT, *flags, *given]
         with self.log.open("a") as log:
             self.process = version.start("-m", "trustd", *command, stdout=log, stderr=log)
 
@@ -92,8 +122,13 @@ class Daemon:
     def observe(self, subject, value, **details):
         self.call("POST", "/v1/observations", [{"subject": subject, "value": value, **details}] * AMPLE)
 
-    def forget(self, subject):
-        self.call("DELETE", "/v1/observations", subject=subject)
+    def complain(self, *subjects, **details):
+        """Report one bad dealing with each."""
+        outcomes = [{"subject": each, "value": "bad", **details} for each in subjects]
+        self.call("POST", "/v1/observations", outcomes)
+
+    def forget(self, subject, **query):
+        self.call("DELETE", "/v1/observations", subject=subject, **query)
 
     def ask(self, subject, via="local", **manner):
         return self.get("/v1/trust", subject=subject, via=via, **manner)
@@ -103,6 +138,29 @@ class Daemon:
 
     def vouch_for(self, other, **details):
         self.call("POST", "/v1/tnl", {"node": other.id, **details})
+
+    def invite(self, guest):
+        wanted = {"friend": guest, "own_name": self.home.name, "address": self.listen}
+        return self.call("POST", "/v1/invitations", wanted)["invitation"]
+
+    def befriend(self, guest):
+        """By an invitation, after which each knows the other by the name of its home."""
+        guest.call("POST", "/v1/join", {"invitation": self.invite(guest.home.name)})
+
+    def friends(self):
+        return {each["name"]: each["node"] for each in self.get("/v1/tnl")["entries"] if each["name"]}
+
+    def members(self):
+        """Who invited each."""
+        return {each["node"]: each["invited_by"] for each in self.get("/v1/members")["members"]}
+
+    def replace_key(self, stolen=False):
+        self.id = self.call("POST", "/v1/key", {"stolen": stolen})["id"]
+
+    def causes(self, subject):
+        """The topic, author and reason of each complaint that bans it."""
+        bans = self.ask(subject)["bans"]
+        return {(ban["topic"], each["node"], each["reason"]) for ban in bans for each in ban["causes"]}
 
     def ticket(self, author, subject):
         """The one that it holds, or None. Unlike a question, this does not make it watch the subject."""
@@ -166,9 +224,9 @@ class Network:
         for daemon in self._daemons:
             assert "Traceback" not in (log := daemon.log.read_text()), log
 
-    def start(self, version, name, through=None, **settings):
+    def start(self, version, name, through=None, listen=FREE_PORT, **settings):
         flags = () if through is None else ("--bootstrap", through.listen)
-        self._daemons.append(daemon := Daemon(version, self.folder / name, *flags, **settings))
+        self._daemons.append(daemon := Daemon(version, self.folder / name, listen, *flags, **settings))
         daemon.ready()
         if through is not None:
             wait_until(lambda: daemon.peer(through).get("linked") and through.peer(daemon).get("linked"))
