@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
-from functools import cache, partial
-from typing import Annotated, Any
+from contextlib import AsyncExitStack
+from functools import partial
+from typing import Any
 
 import msgspec
 from aiohttp import web
 
+from trustd.api.bodies import Bodies, explained
 from trustd.api.dashboard.site import Site
 from trustd.api.guard import Guard, bearer_token
 from trustd.api.handlers import blocklist, bridges, circle, lists, observations, operator, peers, questions
@@ -18,18 +19,12 @@ from trustd.api.stream import Streams
 from trustd.api.unknown_parameters import UnknownParameters, unknown_names
 from trustd.client import endpoints, requests
 from trustd.client.endpoints import Endpoint
-from trustd.node.timing import paced
 from trustd.protocol.errors import InvalidInputError
-from trustd.protocol.limits import LABEL_PATTERN
 from trustd.protocol.lru import WeighedLru
 from trustd.protocol.reports import Question, Report
 
-MAX_BODY_BYTES = 64 * 1024 * 1024
-MAX_READER_BODY_BYTES = 256 * 1024
 MAX_REMEMBERED_QUESTIONS = 512
 MAX_REMEMBERED_BYTES = 2 * 1024 * 1024
-_OUTCOMES_PER_TURN = 1000
-_UNREAD_OUTCOMES = Annotated[list[msgspec.Raw], msgspec.Meta(max_length=requests.MAX_OBSERVATIONS)]
 
 Respond = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -49,13 +44,15 @@ class Api:
         self._stop_process = stop
         self._unknown = UnknownParameters()
         self._guard = guard
+        self._bodies = Bodies()
         self._streams = Streams(runtime)
         self._requests: Counter[tuple[str, str, int]] = Counter()
         self._questions: WeighedLru[str, tuple[Question, Report | None, bytes]] = WeighedLru(
             MAX_REMEMBERED_QUESTIONS, MAX_REMEMBERED_BYTES, lambda url, known: len(url) + len(known[2])
         )
 
-        self.app = web.Application(client_max_size=MAX_BODY_BYTES)
+        # aiohttp would unpack even a refused body to its end, and hold up the loop meanwhile.
+        self.app = web.Application(handler_args={"auto_decompress": False})
         special: dict[Endpoint[Any], Respond] = {
             endpoints.TRUST: self._trust,
             endpoints.BLOCKLIST: self._blocklist,
@@ -94,10 +91,14 @@ class Api:
         return handle
 
     async def _respond(self, route: Endpoint[Any], request: web.Request) -> web.Response:
-        taken = await _from_body(route, request) if route.has_body else _from_query(route, request)
-        if route is endpoints.LIST_ADD:
-            self._guard.check_list_source(request, taken)
-        reply = await _HANDLERS[route](self._runtime, taken)
+        async with AsyncExitStack() as held:
+            if route.has_body:
+                taken = await self._bodies.read(route, request, held)
+            else:
+                taken = _from_query(route, request)
+            if route is endpoints.LIST_ADD:
+                self._guard.check_list_source(request, taken)
+            reply = await _HANDLERS[route](self._runtime, taken)
         if isinstance(reply, str):
             return web.Response(status=route.status, body=reply.encode(), headers=_TEXT)
         body = reply if isinstance(reply, bytes) else _encode(reply)
@@ -176,46 +177,8 @@ def _from_query(route: Endpoint[Any], request: web.Request) -> Any:
     try:
         taken = msgspec.convert(values, route.takes, strict=False)
     except (msgspec.ValidationError, UnicodeError) as error:
-        raise InvalidInputError(_explained(error)) from None
+        raise InvalidInputError(explained(error)) from None
     for name in values:
         if name in route.takes.__struct_fields__ and getattr(taken, name) is None:
             raise InvalidInputError(f"`{name}` cannot be null; leave it out")
     return taken
-
-
-async def _from_body(route: Endpoint[Any], request: web.Request) -> Any:
-    if route is not endpoints.OBSERVE:
-        request = request.clone(client_max_size=MAX_READER_BODY_BYTES)
-    try:
-        body = await request.read()
-        if len(body) > MAX_READER_BODY_BYTES:
-            with suppress(msgspec.ValidationError):  # Decoded whole, the error names its place.
-                return await _many_outcomes(body)
-        return _decoder(route).decode(body)
-    except (
-        msgspec.DecodeError,
-        UnicodeError,
-        RecursionError,
-        web.RequestPayloadError,
-        ConnectionError,
-    ) as error:
-        raise InvalidInputError(_explained(error)) from None
-
-
-async def _many_outcomes(body: bytes) -> list[requests.Outcome]:
-    """Checking them all at once would hold up every question."""
-    unread: list[msgspec.Raw] = msgspec.json.decode(body, type=_UNREAD_OUTCOMES)
-    decode = msgspec.json.Decoder(requests.Outcome).decode
-    return [decode(each) async for each in paced(unread, _OUTCOMES_PER_TURN)]
-
-
-@cache
-def _decoder(route: Endpoint[Any]) -> msgspec.json.Decoder[Any]:
-    return msgspec.json.Decoder(route.takes)
-
-
-def _explained(error: Exception) -> str:
-    text = str(error).replace(
-        f"`str` matching regex {LABEL_PATTERN!r}", "a name of letters, digits, '.', '_' and '-'"
-    )
-    return text.replace("`$.", "`").replace("`$[", "`[")[:300]
