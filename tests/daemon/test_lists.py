@@ -4,6 +4,7 @@ import asyncio
 import gzip
 import ssl
 import threading
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
@@ -12,7 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from tests.certificates import self_signed
-from tests.daemons import DaemonProcess, wait_until
+from tests.daemons import PATIENCE, DaemonProcess, wait_until
 from trustd.daemon.doctor.examination import examine
 from trustd.daemon.list_sources import fetch_list
 from trustd.integrations.blocklist import Blocklist
@@ -27,6 +28,7 @@ GOOD = b"203.0.113.0/24 ; SBL1\n"
 class Publisher(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.headers)
+        self.server.open.wait(PATIENCE)
         self.wfile.write(self.server.reply)
 
 
@@ -40,6 +42,8 @@ def reply(body, status=200, **headers):
 def publishing(tls=None):
     with ThreadingHTTPServer(("127.0.0.1", 0), Publisher) as server:
         server.requests, server.reply = [], reply(GOOD)
+        server.open = threading.Event()
+        server.open.set()
         server.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}/drop.txt"
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True)
@@ -122,6 +126,34 @@ def test_a_bad_reply_keeps_the_old_list_and_says_so(node, publisher, bad, cause)
     assert (cidr(node), len(node.json("lists")["lists"])) == (["203.0.113.0/24"], 1)
 
 
+def test_updating_all_lists_does_not_wait_for_the_first(node, publisher, tmp_path):
+    (file := tmp_path / "mine.txt").write_text("198.51.100.7")
+    node.cli("lists", "add", "a", publisher.url)
+    node.cli("lists", "add", "b", file)
+    file.write_text("198.51.100.9")
+    publisher.open.clear()
+    with ThreadPoolExecutor() as pool:
+        updating = pool.submit(node.json, "lists", "update")
+        wait_until(lambda: node.client.ask("ip:198.51.100.9", via="local").blocked, PATIENCE / 2)
+        publisher.open.set()
+    assert [(each["name"], each["error"]) for each in updating.result()["lists"]] == [
+        ("a", None),
+        ("b", None),
+    ]
+
+
+def test_a_download_is_not_held_in_memory(publisher):
+    publisher.reply = reply(body := GOOD * 1_000_000)
+    tracemalloc.start()
+    try:
+        download = asyncio.run(fetch_list(Subscription(publisher.url, every=3600)))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    with download.content as content:
+        assert (content.read() == body, peak < len(body) / 2) == (True, True)
+
+
 def test_https_needs_a_trusted_certificate_and_never_falls_back_to_http(publisher, tmp_path, monkeypatch):
     certificate, key = self_signed(tmp_path / "publisher", "127.0.0.1")
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -131,7 +163,8 @@ def test_https_needs_a_trusted_certificate_and_never_falls_back_to_http(publishe
         with pytest.raises(InvalidInputError, match=r"certificate of 127\.0\.0\.1 is refused"):
             asyncio.run(fetch_list(wanted))
         monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
-        assert asyncio.run(fetch_list(wanted)).content == GOOD
+        with asyncio.run(fetch_list(wanted)).content as content:
+            assert content.read() == GOOD
         secure.reply = reply(b"", 302, Location=publisher.url)
         with pytest.raises(InvalidInputError, match="from https to plain http"):
             asyncio.run(fetch_list(wanted))

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import io
 from copy import copy, deepcopy
 from ipaddress import ip_address, ip_network
 
@@ -91,7 +92,7 @@ async def listed(node, **manner):
 
 async def subscribe(node, name, text, **details):
     async def fetch(_):
-        return Download(text.encode())
+        return Download(io.BytesIO(text.encode()))
 
     await Subscriptions(node.context, node.lists, fetch).add(name, Subscription("/list", DAY, **details))
 

@@ -1,5 +1,6 @@
 """`trustd lists`."""
 
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -13,6 +14,8 @@ from trustd.client.blocking import Client
 
 PATIENCE = 900.0
 """A download may take five minutes, and wait for another."""
+AT_ONCE = 32
+"""This is as many lists as a daemon keeps."""
 _NONE = "no lists yet; see `trustd lists add --help`"
 
 
@@ -69,10 +72,12 @@ def remove(client: Client, name: str, as_json: bool) -> None:
 def update(client: Client, names: tuple[str, ...], as_json: bool) -> None:
     """Read these lists, or all, again now. One that fails stays as it was."""
     updated = []
-    for name in names or [each.name for each in client.call(endpoints.LISTS).lists]:
-        updated.append(client.call(endpoints.LIST_UPDATE, requests.OneList(name), PATIENCE))
-        if not as_json:
-            click.echo(printable(summary(updated[-1])))
+    wanted = map(requests.OneList, names or [each.name for each in client.call(endpoints.LISTS).lists])
+    with ThreadPool(AT_ONCE) as pool:  # Unlike an executor's, its threads do not outlast Ctrl-C.
+        for each in pool.imap(lambda one: client.call(endpoints.LIST_UPDATE, one, PATIENCE), wanted):
+            updated.append(each)
+            if not as_json:
+                click.echo(printable(summary(each)))
     if as_json:
         print_json(replies.PublishedLists(updated))
     elif not updated:

@@ -1,11 +1,13 @@
 """Fetches a published list from its URL or file."""
 
 import asyncio
-import io
 import os
 import ssl
 import stat
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 import aiohttp
 
@@ -19,15 +21,27 @@ from trustd.version import VERSION
 TIMEOUT = aiohttp.ClientTimeout(total=300, connect=20, sock_read=30)
 MAX_REDIRECTS = 5
 MAX_VALIDATOR = 256
+MAX_IN_MEMORY = 256 * 1024
+"""A longer list waits in a temporary file, because many may be downloading."""
 _TOO_BIG = f"it is larger than {MAX_LIST_BYTES >> 20} MiB"
 
 
 async def fetch_list(subscription: Subscription) -> Download | None:
     """No error repeats the URL, which may hold a password or key."""
+    with ExitStack() as stack:
+        content = stack.enter_context(SpooledTemporaryFile(MAX_IN_MEMORY))
+        if download := await _fetch(subscription, content):
+            content.seek(0)
+            stack.pop_all()  # The caller closes it.
+        return download
+
+
+async def _fetch(subscription: Subscription, content: IO[bytes]) -> Download | None:
     if subscription.source.startswith("/"):
-        return Download(await asyncio.to_thread(_read_file, Path(subscription.source)))
+        await asyncio.to_thread(_copy_file, Path(subscription.source), content)
+        return Download(content)
     try:
-        return await _download(subscription)
+        return await _download(subscription, content)
     except InvalidInputError:
         raise
     except TimeoutError:
@@ -47,7 +61,7 @@ async def fetch_list(subscription: Subscription) -> Download | None:
     raise InvalidInputError(plain_text(cause))
 
 
-async def _download(known: Subscription) -> Download | None:
+async def _download(known: Subscription, content: IO[bytes]) -> Download | None:
     conditions = {"If-None-Match": known.etag, "If-Modified-Since": known.last_modified}
     conditions = {name: value for name, value in conditions.items() if value}
     headers = conditions | {"User-Agent": f"trustd/{VERSION}", "Accept-Encoding": "gzip"}
@@ -66,15 +80,10 @@ async def _download(known: Subscription) -> Download | None:
             raise InvalidInputError(f"its server answers HTTP {reply.status}")
         if (reply.content_length or 0) > MAX_LIST_BYTES:
             raise InvalidInputError(_TOO_BIG)
-        content = io.BytesIO()
         async for chunk in reply.content.iter_any():
-            content.write(chunk)
-            if content.tell() > MAX_LIST_BYTES:
-                raise InvalidInputError(_TOO_BIG)
+            await asyncio.to_thread(_append, content, chunk)
         framed = reply.content_length is not None or "Transfer-Encoding" in reply.headers
-        return Download(
-            content.getvalue(), framed, _validator(reply, "ETag"), _validator(reply, "Last-Modified")
-        )
+        return Download(content, framed, _validator(reply, "ETag"), _validator(reply, "Last-Modified"))
 
 
 def _validator(reply: aiohttp.ClientResponse, header: str) -> str:
@@ -83,17 +92,25 @@ def _validator(reply: aiohttp.ClientResponse, header: str) -> str:
     return value if value.isascii() and value.isprintable() and len(value) <= MAX_VALIDATOR else ""
 
 
-def _read_file(path: Path) -> bytes:
+def _append(content: IO[bytes], chunk: bytes) -> None:
+    if content.tell() + len(chunk) > MAX_LIST_BYTES:
+        raise InvalidInputError(_TOO_BIG)
+    try:
+        content.write(chunk)
+        content.flush()
+    except OSError as error:
+        raise InvalidInputError(f"the daemon cannot keep it in a temporary file: {error.strerror}") from None
+
+
+def _copy_file(path: Path, content: IO[bytes]) -> None:
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InvalidInputError(f"{path} is not a regular file")
         with path.open("rb") as file:
-            content = file.read(MAX_LIST_BYTES + 1)
+            while chunk := file.read(MAX_IN_MEMORY):
+                _append(content, chunk)
     except OSError as error:
         raise InvalidInputError(f"the daemon cannot read {path}: {error.strerror}") from None
-    if len(content) > MAX_LIST_BYTES:
-        raise InvalidInputError(_TOO_BIG)
-    return content
 
 
 def _in_words(error: OSError) -> str:

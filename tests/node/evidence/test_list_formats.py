@@ -127,6 +127,28 @@ def test_a_small_download_cannot_unpack_without_bound(monkeypatch, bound, cause)
         parse_list(gzip.compress(b"192.0.2.7\n" * 999))
 
 
+@pytest.mark.parametrize(
+    ("bound", "content", "cause"),
+    [
+        ("MAX_LINES", gzip.compress(b"\n" * 999), "more than 500 lines"),
+        ("MAX_LINES", gzip.compress(b"#\n" * 999), "more than 500 lines"),
+        ("MAX_SURPLUS_SKIPPED", gzip.compress(b"x\n" * 999 + b"<html>"), "no list of addresses: see line 1"),
+        ("MAX_GZIP_READS", gzip.compress(b"") * 999, "mostly padding"),
+        ("MAX_GZIP_READS", gzip.compress(b"") + bytes(99_999), "mostly padding"),
+    ],
+    ids=["blank", "comments", "no entries", "empty members", "zeros"],
+)
+def test_what_gives_no_entry_is_bounded_too(monkeypatch, bound, content, cause):
+    monkeypatch.setattr(formats, bound, 500)
+    with pytest.raises(InvalidInputError, match=cause):
+        parse_list(content)
+
+
+def test_a_deeply_nested_record_is_no_entry():
+    parsed = parse_list(f'{ONE}\n{{"a":{"[" * 60_000}}}\n'.encode())
+    assert (held(parsed), parsed.skipped[:7]) == ([ONE], "line 2,")
+
+
 @given(st.text('0123456789af.:/-, ;#{}"\n\x00é') | st.binary())
 def test_nothing_crashes_the_reader(content):
     try:

@@ -1,6 +1,7 @@
 """Where published lists stand among the other grounds, and their schedule."""
 
 import asyncio
+import io
 
 from tests.node.scenarios import events, hear, listed, local, simulated, subscribe, tell
 from tests.node.verdicts.test_bans import ONE, blocked, pair
@@ -69,7 +70,7 @@ async def test_a_list_is_read_on_schedule_and_sooner_after_a_failure_which_is_to
         hours.append(round((sim.now() - start) / HOUR))
         if (reply := next(replies)) == "down":
             raise InvalidInputError(reply)
-        return reply and Download(reply)
+        return reply and Download(io.BytesIO(reply))
 
     subscriptions = Subscriptions(node.context, node.lists, fetch)
     node.keep_running(subscriptions.run)

@@ -7,7 +7,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from ipaddress import ip_network
 
@@ -23,6 +23,12 @@ from trustd.store.rows import PackedAddresses
 MAX_LIST_BYTES = 64 << 20
 MAX_UNPACKED_CHARACTERS = 256 << 20
 MAX_ENTRIES = 2_000_000
+MAX_LINES = 4 * MAX_ENTRIES
+"""This leaves room for comments and blank lines around each entry."""
+MAX_SURPLUS_SKIPPED = 100_000
+"""Reading ends once the lines that are no entries outnumber the entries by so many."""
+MAX_GZIP_READS = 500_000
+"""Empty members and padding take time, and give no line. A real list needs under a third of this."""
 MAX_LINE = 65_536
 _LAST_BLOCKING_LEVEL = 127
 """eMule blocks a range whose access level is at most this."""
@@ -57,20 +63,35 @@ class _Record(Struct):
     type: str = ""
 
 
-def parse_list(data: bytes, length_known: bool = True) -> Parsed:
-    """Raises InvalidInputError. Without a known length, only its last line's end shows it whole."""
+def parse_list(
+    data: bytes, length_known: bool = True, abandoned: Callable[[], bool] = lambda: False
+) -> Parsed:
+    """Raises InvalidInputError, also as soon as it is `abandoned`.
+
+    Without a known length, only its last line's end shows a list whole.
+    """
     reading = _Reading()
     try:
-        addresses = pack(reading.spans(_lines(data, length_known)))
+        addresses = pack(reading.spans(_lines(data, length_known, abandoned)))
     except (OSError, EOFError, zlib.error):
         raise InvalidInputError("its gzip data is cut off or damaged") from None
     reading.check_whole()
     return Parsed(addresses, reading.entries, reading.skipped_in_words())
 
 
-def _lines(data: bytes, length_known: bool) -> Iterator[str]:
+class _GzipData(io.BytesIO):
+    _reads = 0
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        self._reads += 1
+        if self._reads > MAX_GZIP_READS:
+            raise InvalidInputError("its gzip data is mostly padding")
+        return super().read(size)
+
+
+def _lines(data: bytes, length_known: bool, abandoned: Callable[[], bool]) -> Iterator[str]:
     zipped = data.startswith(GZIP_MAGIC)
-    raw = gzip.GzipFile(fileobj=io.BytesIO(data)) if zipped else io.BytesIO(data)
+    raw = gzip.GzipFile(fileobj=_GzipData(data)) if zipped else io.BytesIO(data)
     start = raw.read(4096)
     raw.seek(0)
     if kind := other_format(start):
@@ -78,7 +99,11 @@ def _lines(data: bytes, length_known: bool) -> Iterator[str]:
     # Addresses are ASCII, so a code page needs no guessing.
     text = io.TextIOWrapper(raw, marked_encoding(start) or "utf-8", "replace")
     characters = 0
-    for line in iter(partial(text.readline, MAX_LINE), ""):
+    for number, line in enumerate(iter(partial(text.readline, MAX_LINE), ""), 1):
+        if abandoned():
+            raise InvalidInputError("it is no longer wanted")
+        if number > MAX_LINES:
+            raise InvalidInputError(f"it has more than {MAX_LINES:,} lines")
         characters += len(line)
         if characters > MAX_UNPACKED_CHARACTERS:
             raise InvalidInputError(f"it unpacks to more than {MAX_UNPACKED_CHARACTERS >> 20} MiB")
@@ -102,9 +127,11 @@ class _Reading:
                 raise InvalidInputError("it is a web page, not a list")
             try:
                 span = self._record(line) if line[0] == "{" and line[-1] == "}" else _entry(line)
-            except ValueError:
+            except (ValueError, RecursionError):
                 self._skipped += 1
                 self._first_skipped = self._first_skipped or f"line {number}, {line[:60]!r}"
+                if self._skipped > self.entries + MAX_SURPLUS_SKIPPED:
+                    return
                 continue
             if span is not None:
                 self.entries += 1
@@ -118,7 +145,7 @@ class _Reading:
         if not self.entries:
             raise InvalidInputError("it is empty")
         if self._records:
-            raise InvalidInputError("it is cut off: its closing metadata record is missing")
+            raise InvalidInputError("it is cut off: its closing metadata record is missing or unreadable")
 
     def skipped_in_words(self) -> str:
         if self._skipped > 1:
