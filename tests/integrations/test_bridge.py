@@ -17,7 +17,8 @@ from tests.integrations.transmission_stand_in import StandIn
 from trustd import Client
 from trustd.cli.main import main
 from trustd.client import endpoints
-from trustd.integrations.bridges.frame import Ledger, Rounds
+from trustd.integrations.bridges.firewalls.programs import printed_value
+from trustd.integrations.bridges.frame import BridgeError, Ledger, Rounds
 from trustd.integrations.bridges.torrents import qbittorrent as bridging
 from trustd.integrations.bridges.torrents import qbittorrent_bans, reporting
 from trustd.integrations.bridges.torrents import transmission as transmitting
@@ -473,3 +474,13 @@ def test_a_cheater_is_reported_and_dropped(daemon, transmission, to_transmission
         assert running.step()
     assert (transmission.peers, transmission.is_running) == ([], True)
     assert transmission.calls.count("torrent_stop") == (transmission.version == "4.0")
+
+
+def test_another_programs_deeply_nested_words_are_explained(daemon, mock, bridge, caplog):
+    deep = '{"a":' + "[" * 100_000
+    mock.answer = lambda route, *_: (200, "Ok." if route == "auth/login" else deep)
+    assert not bridge().step()
+    assert "is not qBittorrent's Web UI" in caplog.text
+    for text in (deep, "-" * 100_000 + "1", "no value"):
+        with pytest.raises(BridgeError, match="cannot understand what fail2ban-client printed"):
+            printed_value("fail2ban-client", text)

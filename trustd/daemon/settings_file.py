@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from trustd.protocol.errors import InvalidInputError
+from trustd.node.settings import parse_toml, parsing
 from trustd.store.errors import trying_to
 from trustd.store.files import drafting
 
@@ -24,11 +24,9 @@ class SettingsFile:
             data = self._path.read_bytes()
         self._mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
         self._encoding = _MARKS.get(self._mark, "utf-8")
-        try:
+        with parsing(path):
             self._text = data.removeprefix(self._mark).decode(self._encoding)
-            tomllib.loads(self._text)
-        except (UnicodeError, tomllib.TOMLDecodeError) as error:
-            raise InvalidInputError(f"cannot read {path}: {error}") from None
+            parse_toml(self._text)
 
     def sets(self, name: str) -> bool:
         return name in tomllib.loads(self._text)
@@ -54,7 +52,9 @@ class SettingsFile:
         import tomlkit  # Most daemons never change the file.
 
         text = self._text.replace("\r\n", "\n")
-        yield (document := tomlkit.parse(text if text.endswith("\n") or not text else text + "\n"))
+        with parsing(self._path):  # tomlkit allows less nesting than tomllib.
+            document = tomlkit.parse(text if text.endswith("\n") or not text else text + "\n")
+        yield document
         text = document.as_string().replace("\n", "\r\n" if "\r\n" in self._text else "\n")
         if tomllib.loads(text) != tomllib.loads(self._text):
             self._write(text)

@@ -1,7 +1,9 @@
 """A node's settings. Flags outrank the environment, then come `trustd.toml` and the home's memory."""
 
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Literal, get_args, get_origin
@@ -45,7 +47,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     block_confidence: Unit = 0.2
     shared_ranges: tuple[str, ...] = ()
     dry_run: bool = False
-    max_tickets: Annotated[int, Meta(ge=1000)] = 1_000_000
+    max_tickets: Annotated[int, Meta(ge=1000, le=2**63 - 1)] = 1_000_000
 
     query_timeout: Annotated[float, Meta(ge=0.1, le=limits.MAX_WAIT)] = 4.0
     flood_depth: Depth = 4
@@ -110,14 +112,34 @@ def from_text(name: str, text: str) -> object:
     return text.replace(",", " ").split() if name in _LISTS else text
 
 
-def _read(file: Path) -> dict[str, object]:
+@contextmanager
+def parsing(file: Path) -> Iterator[None]:
+    """Turn whatever goes wrong in reading a settings file into an InvalidInputError that names the cause."""
     try:
+        yield
+    except RecursionError:
+        raise InvalidInputError(f"cannot read {file}: its brackets or keys are nested too deeply") from None
+    except (OSError, ValueError) as error:
+        cause = "a number has too many digits" if "int_max_str_digits" in str(error) else error
+        raise InvalidInputError(f"cannot read {file}: {cause}") from None
+
+
+def parse_toml(text: str) -> dict[str, object]:
+    """Call it within `parsing`. A syntax error quotes its line, to show what an editor may hide."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        if not (place := re.search(r"at line (\d+), column \d+\)\Z", str(error))):
+            raise
+        line = text.split("\n")[int(place[1]) - 1]
+        raise ValueError(f"{error}: {line[:80]!r}") from None
+
+
+def _read(file: Path) -> dict[str, object]:
+    with parsing(file), suppress(FileNotFoundError):
         data = file.read_bytes()
-        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except FileNotFoundError:
-        return {}
-    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
-        raise InvalidInputError(f"cannot read {file}: {error}") from None
+        return parse_toml(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    return {}
 
 
 def _from(environment: Mapping[str, str]) -> dict[str, object]:
@@ -138,6 +160,9 @@ def checked_settings(values: Mapping[str, object], source: str) -> Settings:
         return msgspec.convert(values, Settings, strict=False)
     except msgspec.ValidationError as error:
         cause = str(error).replace("$.", "")
+        cause = cause.replace(
+            f"`str` matching regex {limits.LABEL_PATTERN!r}", "a name of a-z, A-Z, 0-9, '.', '_' and '-'"
+        )
         for each in msgspec.structs.fields(Settings):
             if get_origin(each.type) is Literal and cause.endswith(f"`{each.name}`"):
                 cause += f"; it takes {', '.join(get_args(each.type))}"

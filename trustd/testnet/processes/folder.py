@@ -86,7 +86,7 @@ class Folder:
                 return msgspec.json.decode(self.manifest_file.read_bytes(), type=_Manifest).nodes
             except FileNotFoundError:
                 return []
-            except (msgspec.DecodeError, UnicodeError) as error:
+            except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
                 raise LaunchError(f"{self.manifest_file} is damaged: {error}") from None
 
     def record(self, members: Sequence[Member]) -> None:

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from trustd.daemon.configuration import configure_home
 from trustd.daemon.process import START_ERRORS, run_until_stopped
 from trustd.node.context import Context
-from trustd.node.settings import Settings, load_settings
+from trustd.node.settings import Settings, load_settings, parsing
 from trustd.store.home import Home
 from trustd.store.rows import Friend, Observation
 from trustd.testnet.attackers import ROLES, Plot, Whitewasher, make_attacker
@@ -84,7 +84,8 @@ def _whitewash(home: Home, settings: Settings, plot: Plot, folder: Folder) -> No
 
 
 def _attack(role: str, home: Home, folder: Folder) -> None:
-    plot = msgspec.json.decode((home.path / PLOT).read_bytes(), type=Plot)
+    with parsing(home.path / PLOT):
+        plot = msgspec.json.decode((home.path / PLOT).read_bytes(), type=Plot)
     settings = load_settings(home.settings_file, {}, {})
     if ROLES[role] is Whitewasher:
         _whitewash(home, settings, plot, folder)

@@ -1,6 +1,5 @@
 """Installs our action in fail2ban's files, and in its running server without a restart."""
 
-import ast
 import re
 import time
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from trustd.integrations.bridges.firewalls.fail2ban_config import ACTION, EARLY, LATE, plan
-from trustd.integrations.bridges.firewalls.programs import RefusedError, run
+from trustd.integrations.bridges.firewalls.programs import RefusedError, printed_value, run
 from trustd.integrations.bridges.frame import BridgeError
 from trustd.store.files import drafting
 
@@ -48,7 +47,7 @@ class Fail2ban:
             self._ask("ping")
         except RefusedError:
             return []
-        return [jail for each in ast.literal_eval(self._ask("banned")) for jail in each]
+        return [jail for each in printed_value("fail2ban-client", self._ask("banned")) for jail in each]
 
     def bring_over(self, jail: str) -> int:
         """Gives a running jail the installed action, and counts its present bans."""

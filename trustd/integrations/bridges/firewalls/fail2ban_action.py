@@ -250,7 +250,10 @@ def _call(method: str, target: str, body: str | None = None) -> Any:
         return None
     if response.status >= 300:
         raise OSError(f"it answers HTTP {response.status}: {reply[:300]!r}")
-    return json.loads(reply)
+    try:
+        return json.loads(reply)
+    except (ValueError, RecursionError):
+        raise OSError(f"its answer is not a trustd daemon's: {reply[:300]!r}") from None
 
 
 def _find_daemon() -> tuple[str, str]:

@@ -4,7 +4,6 @@ fail2ban has no way to add an action to every jail, and a wrong one keeps it fro
 tried on a stand-in for the folder, and kept only if fail2ban reads there what it did before, and our action.
 """
 
-import ast
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from trustd.integrations.bridges.firewalls.programs import RefusedError, run
+from trustd.integrations.bridges.firewalls.programs import RefusedError, printed_value, run
 from trustd.integrations.bridges.frame import BridgeError
 
 ACTION = "trustd"
@@ -88,7 +87,7 @@ def _read(trial: Path, files: Mapping[str, str]) -> Commands:
     jails: Commands = defaultdict(list)
     for line in run("fail2ban-client", "-c", str(trial), "-d").splitlines():
         if line.startswith(("['add',", "['set',", "['multi-set',")):
-            command = ast.literal_eval(line)
+            command = printed_value("fail2ban-client", line)
             if command[0] == "add" or command[1] in jails:
                 jails[command[1]].append(command)
     return dict(jails)

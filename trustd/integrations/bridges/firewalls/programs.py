@@ -1,8 +1,10 @@
 """Running a system's own commands, never through a shell."""
 
+import ast
 import os
 import shutil
 import subprocess
+from typing import Any
 
 from trustd.integrations.bridges.frame import BridgeError
 
@@ -39,3 +41,17 @@ def run(program: str, *arguments: str, stdin: int = subprocess.DEVNULL) -> str:
         complaint = next((each for each in lines if "error" in each.lower()), lines[0])
         raise RefusedError(f"{program} failed: {' '.join(complaint.split())[:MAX_COMPLAINT]}")
     return done.stdout
+
+
+def printed_value(program: str, text: str) -> Any:
+    """Read a Python value that the program has printed."""
+    try:
+        return ast.literal_eval(text)
+    except (
+        SyntaxError,
+        ValueError,
+        TypeError,
+        RecursionError,
+        MemoryError,
+    ):  # The last two mean deep nesting.
+        raise BridgeError(f"cannot understand what {program} printed: {text[:MAX_COMPLAINT]!r}") from None

@@ -146,7 +146,7 @@ class WebApi:
     def _read(self, route: str, kind: type[Reply], if_gone: bytes | None = None) -> Reply:
         try:
             return msgspec.json.decode(self._call(route, None, if_gone), type=kind)
-        except (msgspec.DecodeError, UnicodeError):
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
             raise BridgeError(f"what answers at {self.site.url} is not qBittorrent's Web UI") from None
 
     def _call(self, route: str, form: Mapping[str, str] | None, if_gone: bytes | None = None) -> bytes:

@@ -49,7 +49,7 @@ class _Takeover(Struct, frozen=True):
     def parse(line: str) -> "_Takeover":
         try:
             return msgspec.json.decode(line, type=_Takeover)
-        except msgspec.DecodeError:
+        except (msgspec.DecodeError, RecursionError):
             raise ValueError(line) from None
 
     @property
