@@ -29,6 +29,12 @@ class LinkOpened(Change, frozen=True):
     """The node was offline until now."""
 
 
+class RunMet(Change, frozen=True):
+    """A peer has started anew, or we meet it for the first time. It may not know that we follow it."""
+
+    peer: NodeId
+
+
 class TicketsRenewed(Change, frozen=True):
     """Own tickets were signed anew."""
 

@@ -189,7 +189,7 @@ class Node:
         await self.pusher.close()
         await self.context.chores.close()
         self.lessons.save()
-        self.index.note_if_whole()
+        await self.index.close()
 
     async def observe(self, observations: Sequence[Observation]) -> None:
         """Store first-hand outcomes, durably, and learn from them who told the truth."""

@@ -68,7 +68,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     cluster_turn: Interval = 600.0
 
 
-_EDGE = {"min_links": 2, "max_links": 8, "upkeep_interval": 3 * HOUR, "max_tickets": 20_000}
+EDGE = {"min_links": 2, "max_links": 8, "upkeep_interval": 3 * HOUR, "max_tickets": 20_000}
 
 
 REMEMBERED = ("network", "closed", "share")
@@ -98,7 +98,7 @@ def configure(
         merged |= values
         sources |= dict.fromkeys(values, source)
     if merged.get("profile") == "edge":
-        merged, sources = _EDGE | merged, dict.fromkeys(_EDGE, "the edge profile") | sources
+        merged, sources = EDGE | merged, dict.fromkeys(EDGE, "the edge profile") | sources
     return Configuration(checked_settings(merged, "the settings"), sources)
 
 

@@ -148,7 +148,8 @@ class Store(Protocol):
     ) -> AsyncIterator[Sequence[str]]:
         """Yield pages of the addresses and ranges on which these authors have tickets that have not ended.
 
-        With `unlogged`, it yields subjects of all kinds, but only where the log lacks such a ticket.
+        With `unlogged`, it yields subjects of all kinds, but only where such a ticket came after its
+        author's last entry on that subject in the log.
         """
 
     async def watch(self, rows: Mapping[str, Watched]) -> None:

@@ -109,7 +109,8 @@ class MemoryStore:
         def is_wanted(held: HeldTicket) -> bool:
             if held.ticket.author not in authors or end_of_ticket(held.ticket) <= now:
                 return False
-            return not unlogged or self.log.entries.keys().isdisjoint(slots_of(*_place(held)))
+            logged = map(self.log.entries.get, slots_of(*_place(held)))
+            return not (unlogged and any(entry and entry.added >= held.seen for entry in logged))
 
         subjects = self._lvr if unlogged else sorted(self._addresses)
         yield [each for each in subjects if any(map(is_wanted, self._lvr[each].unconfirmed.values()))]

@@ -41,7 +41,8 @@ _LIVE_PAGE = """WITH page AS (
     SELECT ends, position, (SELECT json_group_array(DISTINCT subject) FROM page WHERE wanted)
     FROM page ORDER BY ends, position LIMIT 1"""
 _BY_AUTHORS = "author IN (SELECT value FROM json_each(:authors))"
-_UNLOGGED = "NOT EXISTS (SELECT 1 FROM log WHERE log.subject = votes.subject AND log.author = votes.author)"
+_UNLOGGED = """NOT EXISTS (
+    SELECT 1 FROM log WHERE log.subject = votes.subject AND log.author = votes.author AND added >= seen)"""
 _ORDERS = {"subject": "subject", "latest": "id DESC", "review": "review, subject"}
 
 

@@ -71,9 +71,11 @@ class SqliteStore:
         self._failure: str | None = None
 
     @classmethod
-    async def open(cls, path: Path, max_tickets: int = 1_000_000) -> "SqliteStore":
+    async def open(
+        cls, path: Path, max_tickets: int = 1_000_000, thread: type[DatabaseThread] = DatabaseThread
+    ) -> "SqliteStore":
         """Create the database, or check and migrate it. Raises StoreError, leaving the file as it was."""
-        opening = asyncio.create_task(cls._open(path, max_tickets), name="open the store")
+        opening = asyncio.create_task(cls._open(path, max_tickets, thread), name="open the store")
         try:
             return await to_its_end(opening)
         except asyncio.CancelledError:
@@ -82,8 +84,8 @@ class SqliteStore:
             raise
 
     @classmethod
-    async def _open(cls, path: Path, max_tickets: int) -> "SqliteStore":
-        writing, reading = DatabaseThread(path, "store-writer"), DatabaseThread(path, "store-reader")
+    async def _open(cls, path: Path, max_tickets: int, thread: type[DatabaseThread]) -> "SqliteStore":
+        writing, reading = thread(path, "store-writer"), thread(path, "store-reader")
         writer = reader = None
         try:
             writer = await writing.run(Writer, path, max_tickets)

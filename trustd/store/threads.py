@@ -24,6 +24,9 @@ class DatabaseThread:
         self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
         self._stopped = False
         self.damage: str | None = None
+        self.start(name)
+
+    def start(self, name: str) -> None:
         # A store that is never closed must not keep its program from ending.
         Thread(target=self._work, name=name, daemon=True).start()
 

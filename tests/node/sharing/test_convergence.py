@@ -39,7 +39,7 @@ class History:
         ]
         for node in self.nodes:
             sim.link(node, *self.nodes)
-        self.backups = {}
+        self.backups, self.has_restored = {}, False
 
     async def begin(self):
         chain = list(pairwise(self.nodes))
@@ -90,6 +90,7 @@ class History:
             self.backups[node.id] = backup(node.context.store)
         else:
             await self.restart(node, store=saved)
+            self.has_restored = True
 
     async def partition(self, _):
         self.sim.heal()
@@ -103,7 +104,8 @@ class History:
         self.sim.heal()
         for node in [each for each in self.nodes if each not in self.running()]:
             await self.restart(node)
-        await self.sim.sleep(REST)
+        # What a restored node has lost may be left only with the overlay's holders, for the daily comparison.
+        await self.sim.sleep(2 * DAY if self.has_restored else 10)
         expected = [await self.expected(node) for node in self.nodes]
         assert [await listed(node) for node in self.nodes] == expected
         return any(expected)
@@ -144,16 +146,14 @@ class History:
         return banned
 
 
-REST = float(os.environ.get("REST", 20))
-
-
 @pytest.mark.parametrize("seed", SEEDS)
 def test_at_rest_each_node_bans_what_follows_from_the_authors_observations(seed):
     async def scenario(sim):
         rng = Random(seed)
         history = History(sim, rng)
         await history.begin()
-        moves = "praise stop start restart share partition wait" + 2 * " forget vouch restore" + 4 * " report"
+        moves = "praise stop start restart share partition wait" + 2 * " forget vouch" + 4 * " report"
+        moves += 3 * " restore" * (seed % 2)
         found = []
         for _ in range(STEPS):
             await getattr(history, rng.choice(moves.split()))(rng.choice(history.running()))

@@ -101,7 +101,7 @@ class HeldTickets:
     ) -> list[Ticket]:
         """Hold each ticket that is its author's newest, and judge it if we know better.
 
-        Return the tickets whose authors have a place on their subjects, whether or not they were news.
+        Return the tickets whose authors have a place on their subjects, each after a newer one that is held.
         """
         context = self._context
         by_subject: dict[str, list[Ticket]] = {}
@@ -127,7 +127,9 @@ class HeldTickets:
                 if entry.confirmed is not None:
                     self._judging.judge(LvrEntry(entry.confirmed, by_author), news)
                 context.changes.publish(TicketsArrived(subject, news))
-            placed += [ticket for ticket in about if ticket.author in by_author]
+            for ticket in about:
+                if (held := by_author.get(ticket.author)) is not None:
+                    placed += [ticket] if held.ticket.digest == ticket.digest else [held.ticket, ticket]
         return placed
 
     def _admit(self, by_author: dict[NodeId, HeldTicket], held: HeldTicket) -> bool:

@@ -11,7 +11,7 @@ from collections import deque
 from msgspec import Struct
 
 from trustd.crypto.identity import NodeId, node_id
-from trustd.node.changes import LinkOpened
+from trustd.node.changes import LinkOpened, RunMet
 from trustd.node.context import Context
 from trustd.node.friends.tnl import Tnl
 from trustd.node.keys.own_keys import OwnKeys
@@ -93,7 +93,8 @@ class Arrivals:
             return Refusal("invalid", str(error)[:200])
         met = self._met.get(peer) or _Met()
         self._met.put(peer, met)
-        met.runs.pop(run.number, None)
+        if met.runs.pop(run.number, None) is None:
+            context.changes.publish(RunMet(peer))
         others = list(met.runs.values())[-MAX_RUNS:]
         met.runs = {each.number: (each, signed) for each, signed in (*others, (run, arrival.run))}
         twins = any(run.number in each.heard_of and each.number in run.heard_of for each, _ in others)

@@ -43,7 +43,7 @@ class Comparison:
         self._turns: WeakValueDictionary[NodeId, asyncio.Lock] = WeakValueDictionary()
 
     async def compare(self, teller: NodeId, theirs: Mapping[NodeId, int]) -> bool:
-        """Return False if the teller stopped answering."""
+        """Return False if the teller stopped answering, or tickets turned up that were not compared."""
         relayed = replace(self._held(teller, ""), authors=frozenset(theirs) - {teller})
         ours = await self._stored.checksums(self._held(teller, teller)) | await self._stored.checksums(
             relayed
@@ -56,7 +56,7 @@ class Comparison:
                 unconfirmed += [author] * (surplus and author != teller)
         asked = self._context.rng.sample(unconfirmed, min(len(unconfirmed), MAX_AUTHORS_ASKED))
         await together([self._reconcile(author, author) for author in asked])
-        return True
+        return not await self._log.add_held(theirs.keys())
 
     async def checksums(self, peer: NodeId, scope: Scope) -> dict[NodeId, int]:
         started, scope = elapsed(), replace(scope, least_key=least_key_at(scope.now))

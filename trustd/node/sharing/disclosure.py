@@ -101,7 +101,8 @@ class Disclosure:
         """Say whether anybody may have its ticket, and whether everybody may."""
         since = experience.since or experience.revision
         public = self.is_public or since <= int(self._state[_TOLD_PUBLICLY])
-        return public or any(since <= told for told in self._confidants.values()), public
+        on_its_way = any(map(self.confides_in, self._context.tables.followers))
+        return public or on_its_way or any(since <= told for told in self._confidants.values()), public
 
     def note_held(self, ticket: Ticket, revision: int) -> None:
         """Somebody has shown us a ticket of ours, which a restored node may not know that it has told."""

@@ -3,11 +3,12 @@
 1. A newer ticket replaces its author's older one on that subject. But a withdrawal stays beside a newer
    ticket that is not public, for those who may not have that.
 2. An entry leaves the log when it ends, or when the store gives up its ticket.
-3. The log is derived from the tickets that the store holds, and `_repair` fills it from them.
+3. The log is derived from the tickets that the store holds, and can be filled from them again.
 """
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
+from itertools import chain
 from math import inf
 
 from trustd.crypto.identity import NodeId
@@ -29,7 +30,7 @@ from trustd.trust.evidence import DAY, HOUR
 PAGE = 256
 MAX_NEWS = 16
 """So many of the newest entries go ahead of a backlog."""
-_LOGGED, _REPAIRED = "logged-revision", "log-repaired"
+_LOGGED, _PRUNED = "logged-revision", "log-pruned"
 
 
 class Log:
@@ -52,15 +53,17 @@ class Log:
     async def run(self) -> None:
         await self._renewal.follow_share()
         while True:
-            now, revision, repaired = self._context.now(), self._store.revision, self._state.get(_REPAIRED)
-            if repaired is None or now < float(repaired):  # What seemed to have ended may be live again.
+            now, revision, pruned = self._context.now(), self._store.revision, self._state.get(_PRUNED)
+            if pruned is None or now < float(pruned):  # What seemed to have ended may be live again.
                 async for subjects in self._store.observed(now):
                     await self._add_own([each.confirmed for each in await self._store.read_all(subjects)])
+                await self.add_held({*self._context.tables.tnl, *self._vouches.web().wanted})
                 self._state[_LOGGED] = str(revision)
+            if not 0 <= now - float(pruned or 0) < DAY:
+                await self._store.log.prune(now)
+                self._state[_PRUNED] = repr(now)
             await self._catch_up()
             self.is_current.set()
-            if not 0 <= now - float(repaired or 0) < DAY:
-                await self._repair(now)
             await self._alarm.wait(HOUR)
 
     async def until_current(self) -> None:
@@ -79,6 +82,15 @@ class Log:
         passed_on = [ticket for ticket in await held.open_all(hearsay) if may_pass_on(ticket, now)]
         await self._add([*taken, *await held.keep(passed_on, teller)])
 
+    async def add_held(self, authors: Set[NodeId]) -> bool:
+        """Log these authors' tickets that came some other way, and say whether there were any."""
+        head = self._store.log.head
+        async for subjects in self._store.reported(authors, self._context.now(), unlogged=True):
+            async for some in in_slices(subjects):
+                held = [each.unconfirmed.items() for each in await self._store.read_all(some)]
+                await self._add([each.ticket for node, each in chain(*held) if node in authors])
+        return self._store.log.head > head
+
     async def open_own(self, records: Sequence[Signed]) -> list[Ticket]:
         return await self._held_tickets.open_all(records, self._context.id)
 
@@ -91,20 +103,11 @@ class Log:
             await self._add_own(page := await store.experiences(logged, PAGE))
             self._state[_LOGGED] = str(page[-1].revision if page else revision)
 
-    async def _repair(self, now: float) -> None:
-        """Log the tickets of followed authors that came some other way, so that comparisons cover them."""
-        await self._store.log.prune(now)
-        authors = {*self._context.tables.tnl, *self._vouches.web().wanted}
-        async for subjects in self._store.reported(authors, now, unlogged=True):
-            async for some in in_slices(subjects):
-                held = [
-                    each for entry in await self._store.read_all(some) for each in entry.unconfirmed.values()
-                ]
-                await self._add([each.ticket for each in held if each.ticket.author in authors])
-        self._state[_REPAIRED] = repr(now)
-
     async def _add_own(self, experiences: Iterable[Experience | None]) -> None:
-        bodies = [body for each in experiences if each for body in (each.statement, each.withdrawal) if body]
+        known = list(filter(None, experiences))
+        if untold := [each.subject for each in known if each.statement is None]:
+            self._store.log.change(dict.fromkeys(slot for each in untold for slot in slots_of(each, OWN)))
+        bodies = [body for each in known for body in (each.statement, each.withdrawal) if body]
         async for some in in_slices(bodies):
             await self._add(list(map(read_statement, some)))
 

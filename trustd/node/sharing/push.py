@@ -132,7 +132,7 @@ class Pusher:
 
     def _try_again(self, change: LinkOpened) -> None:
         for node in self._progress if change.first else {change.peer} & self._progress.keys():
-            if (progress := self._progress[node]).due:
+            if (progress := self._progress[node]).due or progress.pushing:
                 progress.resting_until = 0.0
                 progress.alarm.ring()
                 self.wake(node)

@@ -47,6 +47,7 @@ _SLICE = 256
 _GATHERING_PAUSE = 0.05
 _REST_PER_SECOND_OF_LEISURE = 19
 _BETWEEN_LEISURE_WALKS = 5.0
+_PATIENCE_AT_CLOSE = 0.5
 _WHOLE = "index-whole"
 
 
@@ -148,7 +149,13 @@ class VerdictIndex:
                 )
             await asyncio.sleep(0)
 
-    def note_if_whole(self) -> None:
+    async def close(self) -> None:
+        """Finish the little that waits, since that spares the next start its check."""
+        if self.has_started:
+            await self.settle(patience=_PATIENCE_AT_CLOSE)
+            self._note_if_whole()
+
+    def _note_if_whole(self) -> None:
         """The mark reaches the disk with the rows, and any change that outdates it takes it away."""
         is_whole = self._urgent.is_empty and self._named is None and not self._in_hand
         self.has_started |= is_whole
@@ -279,7 +286,7 @@ class VerdictIndex:
             subjects = await agenda.take(_SLICE)
             if subjects is None and agenda is self._urgent:
                 self._assessor.announce_suspensions()
-                self.note_if_whole()
+                self._note_if_whole()
             elif agenda is self._urgent:
                 self._state.pop(_WHOLE, None)
             await self._assess(agenda, subjects or {})

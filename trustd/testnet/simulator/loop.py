@@ -88,6 +88,8 @@ class VirtualLoop(asyncio.BaseEventLoop):
         self._due.append(call)
         return call
 
+    call_soon_threadsafe = call_soon  # type: ignore[assignment]
+
     def call_later(  # type: ignore[override]
         self, delay: float, callback: Callable[[*Args], object], *args: *Args, context: Context | None = None
     ) -> _Call:

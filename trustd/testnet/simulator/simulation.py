@@ -57,7 +57,8 @@ class Simulation:
         self._ether = ether
         self._seeds = Random(f"nodes {seed}")
         self._signer = Identity if real_signatures else StandInSigner
-        self._verified: Verified = Lru(MAX_VERIFIED)
+        self.verified: Verified | None = Lru(MAX_VERIFIED)
+        """The nodes share it to save time. With None, each checks every signature for itself."""
         self._hosts: dict[NodeId, _Host] = {}
 
     def now(self) -> float:
@@ -175,7 +176,7 @@ class Simulation:
             raise ValueError("a node with that key is running")
         loop, zero = self._ether.loop, START + host.clock_offset
         port = Port(self._ether, host.key.id, host.settings, host.honest, host.origin)
-        notary = Notary(host.key, host.settings.network, self._verified)
+        notary = Notary(host.key, host.settings.network, self.verified)
         rng = Random(self._seeds.getrandbits(64))
         context = Context(host.settings, notary, host.store, port, lambda: zero + loop.now, rng, _inline)
         node = self.nodes[port.id] = host.make_node(context)
