@@ -134,6 +134,10 @@ class AsyncClient:
 
     async def call(self, endpoint: Endpoint[Reply], request: object = None) -> Reply:
         """Any route. For trustd's own use; not part of the public interface."""
+        for name, probe in calls.probes_for(endpoint, request):
+            async with self._open(probe, None, self._timeout) as response:
+                prefix = response.url.path.removesuffix(probe.path)
+                calls.check_probe(endpoint, name, response.status, await response.read(), prefix)
         async with self._open(endpoint, request, self._timeout) as response:
             return calls.decode_reply(endpoint, response.status, await response.read(), response.url.path)
 

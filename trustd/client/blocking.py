@@ -123,6 +123,9 @@ class Client:
 
     def call(self, endpoint: Endpoint[Reply], request: object = None, timeout: float | None = None) -> Reply:
         """Any route. For trustd's own commands; not part of the public interface."""
+        for name, probe in calls.probes_for(endpoint, request):
+            with self._open(probe, None, timeout or self._timeout) as response:
+                calls.check_probe(endpoint, name, response.status, response.read())
         with self._open(endpoint, request, timeout or self._timeout) as response:
             return calls.decode_reply(endpoint, response.status, response.read())
 

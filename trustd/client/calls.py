@@ -2,7 +2,9 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypedDict, TypeVar, cast, get_args
 from urllib.parse import urlencode, urlsplit
@@ -20,6 +22,19 @@ from trustd.trust.evidence import NEUTRAL, Model, Screen, Verdict
 
 DEFAULT_TIMEOUT = 60.0
 STREAM_SILENCE = 35.0
+
+LATER_PARAMETERS: dict[Endpoint[Any], dict[str, Endpoint[Any]]] = {
+    endpoints.TRUST: {"topic": endpoints.LISTS},
+    endpoints.AUTH: {"topic": endpoints.LISTS},
+    endpoints.BLOCKLIST: {"topic": endpoints.LISTS},
+    endpoints.FORGET: {"topic": endpoints.LISTS},
+}
+"""A daemon ignores a query parameter that is newer than itself, and so does more than it was asked.
+
+Each such parameter has a cheap route of the same release, which is tried first.
+"""
+_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+_UNKNOWN_FIELD = re.compile(r"Object contains unknown field `(\w+)`")
 
 Reply = TypeVar("Reply")
 WhenDown = Literal["raise", "open", "closed"]
@@ -148,13 +163,31 @@ def decode_reply(endpoint: Endpoint[Reply], status: int, body: bytes, path: str 
         if status != endpoint.status:
             detail = msgspec.json.decode(body, type=Problem).detail
             if _lacks_route(status, detail):
-                detail = _older_daemon(endpoint, path or endpoint.path)
+                detail = _older_daemon(endpoint, path)
+            elif status == 400 and (unknown := _UNKNOWN_FIELD.match(detail)):
+                detail = _older_daemon(endpoint, None, unknown[1])
             raise TrustdError(detail, status)
         if endpoint.media_type != endpoints.JSON:
             return cast(Reply, body.decode())
         return msgspec.json.decode(body, type=endpoint.gives)
-    except (msgspec.DecodeError, UnicodeError):
+    except _UNREADABLE:
         raise DaemonUnavailableError(f"the answer (HTTP {status}) is not a trustd daemon's", status) from None
+
+
+def probes_for(endpoint: Endpoint[Any], request: object) -> list[tuple[str, Endpoint[Any]]]:
+    """List the request's `LATER_PARAMETERS`, each with the route whose answer `check_probe` needs."""
+    later = LATER_PARAMETERS.get(endpoint, {})
+    return [(name, probe) for name, probe in later.items() if getattr(request, name, None) is not None]
+
+
+def check_probe(endpoint: Endpoint[Any], name: str, status: int, body: bytes, prefix: str = "") -> None:
+    """Raise unless the request may be sent. `prefix` is what a `url` adds to each path."""
+    with suppress(*_UNREADABLE):
+        if _lacks_route(status, msgspec.json.decode(body, type=Problem).detail):
+            raise TrustdError(_older_daemon(endpoint, prefix + endpoint.path, name), 400)
+    # A proxy may let only questions through, and they change nothing.
+    if endpoint.method != "GET":
+        decode_reply(LATER_PARAMETERS[endpoint][name], status, body)
 
 
 def _lacks_route(status: int, detail: str) -> bool:
@@ -162,9 +195,11 @@ def _lacks_route(status: int, detail: str) -> bool:
     return status == 405 or (status == 404 and detail.startswith("no such route"))
 
 
-def _older_daemon(endpoint: Endpoint[Any], path: str) -> str:
+def _older_daemon(endpoint: Endpoint[Any], path: str | None, field: str | None = None) -> str:
+    path = path or endpoint.path
+    lacked = f"`{field}` in {endpoint.method} {path}" if field else f"{endpoint.method} {path}"
     advice = (
-        f"the running daemon is older than this command or client, and has no {endpoint.method} {path}: "
+        f"the running daemon is older than this command or client, and has no {lacked}: "
         "restart it from the newer installation"
     )
     # Only a proxy takes a prefix off. The daemon itself, however new, knows no route under one.
@@ -211,6 +246,10 @@ def is_excused(when_down: WhenDown, error: TrustdError) -> bool:
     return when_down != "raise" and failing
 
 
+class _Gap(msgspec.Struct):
+    detail: str
+
+
 class EventReader:
     """Turns the lines of the event stream into events, and remembers where to resume."""
 
@@ -221,6 +260,12 @@ class EventReader:
 
     def feed(self, line: bytes) -> Event | None:
         """A `gap` event says that some were missed."""
+        try:
+            return self._read(line)
+        except (*_UNREADABLE, ValueError):
+            raise DaemonUnavailableError("the event stream is not a trustd daemon's", 200) from None
+
+    def _read(self, line: bytes) -> Event | None:
         name, _, value = line.rstrip(b"\r\n").partition(b": ")
         if name == b"id":
             self._id = int(value)
@@ -231,7 +276,7 @@ class EventReader:
         elif not name:
             data, self._data, self.after = self._data, b"", self._id
             if data and self._kind == b"gap":
-                return Event(self.after or 0, 0.0, "gap", "", msgspec.json.decode(data)["detail"])
+                return Event(self.after or 0, 0.0, "gap", "", msgspec.json.decode(data, type=_Gap).detail)
             if data:
                 return msgspec.json.decode(data, type=Event)
         return None
