@@ -1,7 +1,6 @@
 import pytest
 
 from trustd.client import endpoints
-from trustd.store.errors import DiskFullError
 
 GUARDED = [route for route in endpoints.ALL.values() if route.access != "public"]
 
@@ -75,13 +74,3 @@ async def test_no_cache_may_keep_a_verdict(http):
 async def test_the_daemons_own_pages_are_let_in(http, daemon):
     assert (await http.get("/v1/status", headers={"Origin": daemon.url})).status == 200
     assert (await http.get("/v1/status", headers={"Host": "localhost:7412"})).status == 200
-
-
-async def test_a_token_that_could_not_be_stored_does_not_hold_its_name(daemon, http, monkeypatch):
-    async def full():
-        raise DiskFullError("the disk is full")
-
-    with monkeypatch.context() as patch:
-        patch.setattr(daemon.runtime.store, "sync", full)
-        assert (await http.post("/v1/tokens", json={"name": "reader"})).status == 507
-    assert (await http.post("/v1/tokens", json={"name": "reader"})).status == 201

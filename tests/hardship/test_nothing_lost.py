@@ -72,6 +72,9 @@ def test_a_full_disk_is_named_questions_are_answered_and_writing_resumes(launch)
         "unknown",
     ]
     assert "disk is full" in daemon.cli("status")
+    for command in ("block 192.0.2.7", "allow 192.0.2.8", "forget service:before"):
+        assert "disk is full" in daemon.cli(*command.split(), ok=False)
+    assert not daemon.client.rules()
 
     resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (UNLIMITED, UNLIMITED))
     daemon.client.observe("service:after", "good")

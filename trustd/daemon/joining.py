@@ -21,9 +21,11 @@ from trustd.node.node import Node
 from trustd.node.settings import Settings, load_settings
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.subjects import plain_text
+from trustd.store.errors import StoreError
 from trustd.store.home import Home
 
 _DEFAULT_NETWORK = Settings().network
+_JOINED_WITH = "joined-with"
 
 
 class Guest(Protocol):
@@ -46,14 +48,19 @@ def check(home: Home, request: requests.Join) -> str:
 
 
 async def join(guest: Guest, request: requests.Join) -> Joined:
-    """Raises InvalidInputError, StoreError or UnreachableError."""
+    """Raises InvalidInputError, StoreError or UnreachableError.
+
+    Once either node vouches for the other, a failure to save the rest is in the reply's `error` instead.
+    """
     name = request.name
     await asyncio.to_thread(check, guest.home, request)
     if is_friend_invitation(request.invitation):
         return await _become_friends(guest, parse_friend_invitation(request.invitation), name)
     invitation = parse_invitation(request.invitation)
     await _require_room(guest, invitation.network, invitation.node)
-    await guest.node.invitations.befriend(invitation.node, name, "joined its network")
+    async with guest.node.context.store.changing() as write:
+        await write(guest.node.invitations.edits_to_befriend(invitation.node, name))
+        guest.node.invitations.befriend(invitation.node, name, "joined its network")
     joined = Joined(invitation.network, invitation.node, invitation.address, "needs-start", name=name)
     return await _enter(guest, joined, invitation.node, guest.node.context.settings.closed)
 
@@ -63,23 +70,25 @@ async def _become_friends(guest: Guest, invitation: FriendInvitation, name: str)
     founder = invitation.founder.hex() if invitation.founder else None
     await _require_room(guest, invitation.network, inviter)
     _require_alike(node, founder)
-    if invitation.secret.hex() == node.context.tables.state.get("joined-with"):
+    if invitation.secret.hex() == node.context.tables.state.get(_JOINED_WITH):
         raise InvalidInputError("that invitation has been used already, by this node")
     identity = await asyncio.to_thread(guest.home.read_identity)
     listen = format_address(parse_address(node.context.settings.listen)[0], 0)
+    async with node.context.store.changing() as write:
+        await write([])  # What the inviter does cannot be taken back, so first see that writing works.
     welcome, address, through = await redeem(invitation, identity, listen)
 
     state = node.context.tables.state
-    state["joined-with"] = invitation.secret.hex()
+    state[_JOINED_WITH] = invitation.secret.hex()
     state.setdefault(OWN_NAME, _printable(welcome.guest))
     name = name or _unmistakable(node, inviter, _printable(welcome.inviter))
     joined = Joined(invitation.network, inviter, address, "needs-start", name=name, mutual=True)
     await _move(guest, invitation.network, founder is not None)
     if founder is not None:
         guest.node.members.enter(founder, welcome.admissions)
-    await guest.node.invitations.befriend(inviter, name, f"took up the invitation of {name or inviter}")
+    guest.node.invitations.befriend(inviter, name, f"took up the invitation of {name or inviter}")
     if through == guest.node.id:  # We are the inviter's relay, so it is linked with us already.
-        return replace(joined, state="linked")
+        return await _saved(guest, replace(joined, state="linked"))
     return await _enter(guest, joined, through, founder is not None)
 
 
@@ -110,13 +119,16 @@ async def _enter(guest: Guest, joined: Joined, through: NodeId, closed: bool) ->
         if closed and file.sets("closed"):
             file.set("closed", True)
 
-    await asyncio.to_thread(write_down)
+    try:
+        await asyncio.to_thread(write_down)
+    except StoreError as error:
+        joined = _unsaved(guest, joined, error)
     await _move(guest, joined.network, closed)
     context = guest.node.context
     # A --bootstrap flag hides the file's addresses, but not the saved peers.
     if is_numeric(parse_address(joined.address)[0]) and not guest.online:
         context.tables.saved_peers[through] = joined.address
-    await context.store.sync()
+    joined = await _saved(guest, joined)
     if not guest.online:
         return joined
     bootstrap = tuple(dict.fromkeys([*context.settings.bootstrap, joined.address]))
@@ -124,10 +136,23 @@ async def _enter(guest: Guest, joined: Joined, through: NodeId, closed: bool) ->
     try:
         await guest.peering.introduce(joined.address, through)
     except UnreachableError as error:
-        return replace(joined, state="unreachable", error=str(error))
+        return replace(joined, state="unreachable", error=joined.error or str(error))
     finally:
         guest.peering.keep_joined(joined.address)
     return replace(joined, state="linked")
+
+
+async def _saved(guest: Guest, joined: Joined) -> Joined:
+    try:
+        await guest.node.context.store.sync()
+    except StoreError as error:
+        return _unsaved(guest, joined, error)
+    return joined
+
+
+def _unsaved(guest: Guest, joined: Joined, error: StoreError) -> Joined:
+    guest.node.context.tables.state.pop(_JOINED_WITH, None)  # The inviter welcomes the same guest again.
+    return replace(joined, error=f"joined, but not all of it is saved; mend this and join again: {error}")
 
 
 async def _require_room(guest: Guest, network: str, inviter: NodeId) -> None:

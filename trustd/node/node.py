@@ -61,6 +61,7 @@ from trustd.protocol import messages
 from trustd.protocol.messages import Message, Refusal
 from trustd.protocol.reports import Question, Report
 from trustd.store.errors import StoreError
+from trustd.store.interface import Edit
 from trustd.store.rows import Observation
 from trustd.trust.evidence import NEUTRAL
 
@@ -219,12 +220,18 @@ class Node:
         forgotten = await self.observations.forget(subject, topic)
         if topic is not None and not forgotten:
             return 0
-        self.probations.forget(subject)
+        async with self.context.store.changing() as write:
+            if not forgotten:  # Nothing has happened yet, so a full disk can still refuse it.
+                await write([Edit("probations", subject, None)])
+            self.probations.forget(subject)
         self.lessons.forget(subject)
-        self.judging.take_back(await self.context.store.read(subject))
-        self.judging.judge(await self.context.store.read(subject))
-        await self.index.erase_history(subject)
-        await self.context.store.sync()
+        try:
+            self.judging.take_back(await self.context.store.read(subject))
+            self.judging.judge(await self.context.store.read(subject))
+            await self.index.erase_history(subject)
+            await self.context.store.sync()
+        except StoreError as error:  # The observations are gone, so this is no refusal.
+            log.warning("what forgotten observations taught is not yet off the disk", reason=str(error))
         return forgotten
 
     async def ask(self, question: Question) -> Report:

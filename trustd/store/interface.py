@@ -10,7 +10,8 @@ from collections.abc import (
     Sequence,
     Set,
 )
-from typing import Protocol
+from contextlib import AbstractAsyncContextManager
+from typing import Any, NamedTuple, Protocol
 
 from msgspec import Struct
 
@@ -79,6 +80,17 @@ class Tables(Struct, frozen=True):
     feedback_heard: MutableMapping[str, float] = {}
     state: MutableMapping[str, str] = {}
     """Single values, such as the cluster's name."""
+
+
+class Edit(NamedTuple):
+    """What an entry in one of the `Tables` is about to become. None removes it."""
+
+    table: str
+    key: str
+    value: Any
+
+
+WriteAhead = Callable[[Sequence[Edit]], Awaitable[None]]
 
 
 class Totals(Struct, frozen=True):
@@ -166,6 +178,16 @@ class Store(Protocol):
         """The first events with a higher ID, oldest first."""
 
     async def totals(self) -> Totals: ...
+
+    def changing(self) -> AbstractAsyncContextManager[WriteAhead]:
+        """Take the turn for a change that must either last or be refused whole, such as an operator's.
+
+        The block makes its checks, awaits the function that it is given, and only then changes memory. That
+        function puts the edits on disk, or raises StoreError with none of them stored. What else the block
+        changes, such as events, is synced as it ends if there is room, and otherwise later.
+
+        No other block runs meanwhile, and no sync, so the block must wait for nothing else.
+        """
 
     async def sync(self) -> None:
         """Return once every change so far is synced to disk."""

@@ -3,13 +3,14 @@
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator, Mapping, Sequence, Set
+from contextlib import AbstractAsyncContextManager, nullcontext
 from heapq import nlargest, nsmallest
 from itertools import chain, islice
 
 from trustd.crypto.identity import NodeId
 from trustd.protocol.lifetimes import end_of_ticket
 from trustd.store.ends import end_of_experience
-from trustd.store.interface import MAX_EVENTS, MAX_OLDER_EVENTS, Tables, Totals
+from trustd.store.interface import MAX_EVENTS, MAX_OLDER_EVENTS, Tables, Totals, WriteAhead
 from trustd.store.log import MemoryLog, slots_of
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
@@ -159,6 +160,9 @@ class MemoryStore:
     async def totals(self) -> Totals:
         subjects = sum(experience.summary is not None for experience in self._experiences.values())
         return Totals(len(self._observations), subjects, self._ticket_count)
+
+    def changing(self) -> AbstractAsyncContextManager[WriteAhead]:
+        return nullcontext(lambda _: self.sync())
 
     async def sync(self) -> None:
         """There is no disk to wait for."""

@@ -7,7 +7,7 @@ been seen, nothing more is written.
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Mapping, Sequence, Set
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -19,14 +19,14 @@ from trustd.store.backlog import Backlog, Place
 from trustd.store.cache import NOTHING, LvrCache, TicketChanges
 from trustd.store.codec import EVENT
 from trustd.store.errors import DamagedError, StoreError
-from trustd.store.interface import Tables, Totals
+from trustd.store.interface import Edit, Tables, Totals, WriteAhead
 from trustd.store.log import slots_of
 from trustd.store.lvr import LvrEntry
 from trustd.store.reader import Opening, Position, Reader, UnreadableRowsError, Unwritten
 from trustd.store.rows import Event, Experience, HeldTicket, Observation, Watched
 from trustd.store.selection import Rows, Selection
 from trustd.store.sqlite_log import SqliteLog
-from trustd.store.tables import Table
+from trustd.store.tables import Table, changes_for
 from trustd.store.threads import DatabaseThread, Result, to_its_end, write_whole
 from trustd.store.writer import Writer
 
@@ -209,6 +209,28 @@ class SqliteStore:
     async def totals(self) -> Totals:
         return await self._reading.run(self._reader.totals, self._unwritten())
 
+    @asynccontextmanager
+    async def changing(self) -> AsyncIterator[WriteAhead]:
+        ahead: list[Edit] = []
+
+        async def write(edits: Sequence[Edit]) -> None:
+            for edit in edits:
+                if edit.value is not None:
+                    self._tables[edit.table].check(edit.key, edit.value)
+            ahead.extend(edits)
+            await write_whole(self._write_waiting(edits))
+
+        async with self._flush_turn:
+            try:
+                yield write
+            finally:
+                # Memory has the last word, should the block be cancelled between the write and its change.
+                for edit in ahead:
+                    self._tables[edit.table].write_again(edit.key)
+        if ahead:
+            with suppress(StoreError):  # The change stands, and the rest is retried.
+                await self.sync()
+
     async def sync(self) -> None:
         await write_whole(self._flush())
 
@@ -281,29 +303,33 @@ class SqliteStore:
 
     async def _flush(self) -> None:
         async with self._flush_turn:
-            if not self._changed:
-                return
-            self._stop_timer()
-            self._changed = False
-            self._flushing, self._waiting = self._waiting, Backlog()
-            tables = [changes for table in self._tables.values() if (changes := table.take_changes())]
-            entries, friends = self.log.unwritten.copy(), frozenset(self.tables.tnl)
-            of_log, self.log.ended_by = (entries, self.log.head, self.log.ended_by), None
-            try:
-                evicted = await self._write(
-                    partial(self._writer.flush, self._flushing, tables, *of_log, friends)
-                )
-            except StoreError:
-                self._keep_for_later([changes.name for changes in tables])
-                raise
-            finally:
-                self._flushing = Backlog()
-            self.log.note_written(entries)
-            for subject, author in evicted:
-                if author not in self._waiting.tickets.get(subject, ()):
-                    self._cache.set_ticket(subject, author, None)
-                    self.on_loss(subject)
-            await self._save_filter(MAX_UNSAVED_SUBJECTS)
+            if self._changed:
+                await self._write_waiting()
+
+    async def _write_waiting(self, ahead: Sequence[Edit] = ()) -> None:
+        """The caller has the turn. If the write fails, all is kept for later but the edits `ahead`."""
+        self._stop_timer()
+        self._changed = False
+        self._flushing, self._waiting = self._waiting, Backlog()
+        tables = [changes for table in self._tables.values() if (changes := table.take_changes())]
+        entries, friends = self.log.unwritten.copy(), frozenset(self.tables.tnl)
+        of_log, self.log.ended_by = (entries, self.log.head, self.log.ended_by), None
+        of_tables = [*tables, *map(changes_for, ahead)]
+        try:
+            evicted = await self._write(
+                partial(self._writer.flush, self._flushing, of_tables, *of_log, friends)
+            )
+        except StoreError:
+            self._keep_for_later([changes.name for changes in tables])
+            raise
+        finally:
+            self._flushing = Backlog()
+        self.log.note_written(entries)
+        for subject, author in evicted:
+            if author not in self._waiting.tickets.get(subject, ()):
+                self._cache.set_ticket(subject, author, None)
+                self.on_loss(subject)
+        await self._save_filter(MAX_UNSAVED_SUBJECTS)
 
     async def _save_filter(self, least_unsaved: int) -> None:
         """No flush may be under way, for the filter is taken to cover every ticket on disk."""

@@ -6,7 +6,7 @@ from typing import Any, get_args
 from msgspec import Struct, structs
 
 from trustd.store.codec import Codec
-from trustd.store.interface import Tables
+from trustd.store.interface import Edit, Tables
 
 MAX_SPARE_CHANGES = 1024
 
@@ -24,12 +24,18 @@ class TableChanges(Struct, frozen=True):
     written: list[tuple[str, Any]]
 
 
+def changes_for(edit: Edit) -> TableChanges:
+    if edit.value is None:
+        return TableChanges(edit.table, False, [edit.key], [])
+    return TableChanges(edit.table, False, [], [(edit.key, edit.value)])
+
+
 class Table(MutableMapping[str, Any]):
     """A dict that knows what the disk lacks. Its order survives a restart."""
 
     def __init__(self, name: str, entries: Iterable[tuple[str, Any]], on_change: Callable[[], None]) -> None:
         self.name = name
-        self._check = CODECS[name].encode
+        self._encode = CODECS[name].encode
         self._entries = dict(entries)
         self._on_change = on_change
         self._was_removed: dict[str, bool] = {}  # Of each changed key.
@@ -39,9 +45,7 @@ class Table(MutableMapping[str, Any]):
         return self._entries[key]
 
     def __setitem__(self, key: str, value: Any) -> None:
-        # What cannot be stored must fail for its caller, and not later for the whole batch.
-        key.encode()
-        self._check(value)
+        self.check(key, value)
         if key in self._entries:
             self._was_removed.setdefault(key, False)
         else:
@@ -82,6 +86,11 @@ class Table(MutableMapping[str, Any]):
         key = next(reversed(self._entries))
         return key, self.pop(key)
 
+    def check(self, key: str, value: Any) -> None:
+        """What cannot be stored must fail for its caller, and not later for the whole batch."""
+        key.encode()
+        self._encode(value)
+
     def take_changes(self) -> TableChanges | None:
         changed, self._was_removed = self._was_removed, {}
         if self._rewrite:
@@ -92,6 +101,11 @@ class Table(MutableMapping[str, Any]):
         removed = [key for key, was_removed in changed.items() if was_removed]
         written = [(key, self._entries[key]) for key in changed if key in self._entries]
         return TableChanges(self.name, False, removed, written)
+
+    def write_again(self, key: str) -> None:
+        """Have the next write bring the disk into line with this entry, or with its absence."""
+        self._was_removed.setdefault(key, key not in self._entries)
+        self._on_change()
 
     def rewrite_later(self) -> None:
         """Stop keeping track: the next write replaces the whole table."""

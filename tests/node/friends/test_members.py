@@ -9,9 +9,13 @@ from trustd.protocol.messages import Exchange, Roll
 from trustd.protocol.records import Admission
 
 
+def admit(sponsor, node):
+    sponsor.members.announce(sponsor.members.edits_to_admit(node.id))
+
+
 async def invited(sim, sponsor, *links):
     node = sim.add(closed=True, min_links=0)
-    sponsor.members.admit(node.id)
+    admit(sponsor, node)
     node.members.enter(sponsor.members.founder, sponsor.members.chain_of(node.id))
     sim.link(node, *links or [sponsor])
     node = await sim.restart(node)
@@ -67,7 +71,7 @@ async def test_an_expelled_members_reports_ban_nobody_until_it_is_invited_again(
     await sim.sleep(2)
     ana = await sim.restart(ana)
     assert await listed(ana) == set()
-    founder.members.admit(ben.id)
+    admit(founder, ben)
     await sim.sleep(2)
     assert await listed(ana) == set(addresses(1))
 
@@ -78,8 +82,8 @@ async def test_only_the_founder_can_undo_its_expulsion(sim):
     await founder.members.expel(ben.id)
     await sim.sleep(2)
     with pytest.raises(InvalidInputError, match="only the founder"):
-        ana.members.admit(ben.id)
-    founder.members.admit(ben.id)
+        admit(ana, ben)
+    admit(founder, ben)
     await sim.sleep(2)
     assert ben.id in members(ana)
 

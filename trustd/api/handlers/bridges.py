@@ -5,6 +5,7 @@ from trustd.api.problems import ProblemError
 from trustd.api.runtime import Runtime
 from trustd.client import endpoints, replies, requests
 from trustd.protocol.subjects import plain_text
+from trustd.store.interface import Edit
 from trustd.store.rows import Heartbeat
 
 MAX_BRIDGES = 32
@@ -37,9 +38,11 @@ async def hear(runtime: Runtime, request: requests.Heartbeat) -> replies.Bridge:
 
 
 async def forget(runtime: Runtime, request: requests.AboutBridge) -> replies.Removed:
-    if runtime.store.tables.bridges.pop(request.name, None) is None:
-        raise ProblemError(404, f"there is no bridge named {request.name!r}; `trustd status` lists them")
-    await runtime.store.sync()
+    async with runtime.store.changing() as write:
+        if request.name not in runtime.store.tables.bridges:
+            raise ProblemError(404, f"there is no bridge named {request.name!r}; `trustd status` lists them")
+        await write([Edit("bridges", request.name, None)])
+        runtime.store.tables.bridges.pop(request.name, None)  # It may have made way for another meanwhile.
     return replies.Removed(1)
 
 

@@ -50,7 +50,6 @@ async def add(runtime: Runtime, request: requests.Subscribe) -> replies.Publishe
 async def update(runtime: Runtime, request: requests.OneList) -> replies.PublishedList:
     if (updated := await runtime.subscriptions.update(request.name)) is None:
         raise ProblemError(404, f"there is no list named {request.name}")
-    await runtime.store.sync()
     return _shown(request.name, updated)
 
 

@@ -14,8 +14,7 @@ from trustd.client import endpoints, replies, requests
 from trustd.node.timing import elapsed
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.subjects import canonical_target
-from trustd.store.errors import StoreError
-from trustd.store.interface import MAX_EVENTS, MAX_OLDER_EVENTS
+from trustd.store.interface import MAX_EVENTS, MAX_OLDER_EVENTS, Edit
 from trustd.store.rows import Token
 from trustd.version import VERSION
 
@@ -130,24 +129,24 @@ async def tokens(runtime: Runtime, _: requests.Nothing) -> replies.Tokens:
 
 async def add_token(runtime: Runtime, request: requests.NewToken) -> replies.Token:
     stored = runtime.store.tables.tokens
-    if request.name in stored:
-        raise ProblemError(409, f"there is a token named {request.name} already; revoke it first")
-    if len(stored) >= MAX_TOKENS:
-        raise InvalidInputError(f"there are {MAX_TOKENS} tokens already; revoke one")
     token, now = new_token(), runtime.node.context.now()
-    stored[request.name] = Token(fingerprint(token), now, request.report)
-    try:
-        await runtime.store.sync()
-    except StoreError:
-        stored.pop(request.name, None)  # Nobody has seen it, and it would hold its name.
-        raise
+    entry = Token(fingerprint(token), now, request.report)
+    async with runtime.store.changing() as write:
+        if request.name in stored:
+            raise ProblemError(409, f"there is a token named {request.name} already; revoke it first")
+        if len(stored) >= MAX_TOKENS:
+            raise InvalidInputError(f"there are {MAX_TOKENS} tokens already; revoke one")
+        await write([Edit("tokens", request.name, entry)])
+        stored[request.name] = entry
     return replies.Token(request.name, now, token, request.report)
 
 
 async def remove_token(runtime: Runtime, request: requests.Named) -> replies.Removed:
-    if runtime.store.tables.tokens.pop(request.name, None) is None:
-        raise ProblemError(404, f"there is no token named {request.name}")
-    await runtime.store.sync()
+    async with runtime.store.changing() as write:
+        if request.name not in runtime.store.tables.tokens:
+            raise ProblemError(404, f"there is no token named {request.name}")
+        await write([Edit("tokens", request.name, None)])
+        del runtime.store.tables.tokens[request.name]
     return replies.Removed(1)
 
 

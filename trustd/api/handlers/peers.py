@@ -12,6 +12,7 @@ from trustd.client import endpoints, replies, requests
 from trustd.node.node import Node
 from trustd.protocol.reports import ClusterView
 from trustd.protocol.subjects import parse_node_id
+from trustd.store.interface import Edit
 
 MAX_PEERS_SHOWN = 2000
 MAX_WEB_NODES = 150
@@ -94,8 +95,9 @@ async def pardon(runtime: Runtime, request: requests.OneNode) -> replies.Suspens
     node = parse_node_id(request.node)
     if node not in runtime.store.tables.standings and node not in runtime.store.tables.tnl:
         raise ProblemError(404, f"nothing is held against {node}")
-    topics = runtime.node.credibility.pardon(node)
-    await runtime.store.sync()
+    async with runtime.store.changing() as write:
+        await write([Edit("standings", node, runtime.node.credibility.pardoned(node))])
+        topics = runtime.node.credibility.pardon(node)
     return replies.Suspension(node, _name(runtime.node, node), topics)
 
 

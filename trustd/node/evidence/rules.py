@@ -14,6 +14,7 @@ from trustd.node.timing import Alarm
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.spans import RangeLengths
 from trustd.protocol.subjects import canonical_target
+from trustd.store.interface import Edit
 from trustd.store.rows import Rule
 from trustd.trust.evidence import HOUR
 
@@ -43,32 +44,39 @@ class Rules:
             raise InvalidInputError("the expiry is in the past")
         if len(reason) > MAX_REASON:
             raise InvalidInputError(f"the reason is longer than {MAX_REASON} characters")
-        if target not in self._rules:
-            self._make_room()
-        self._rules[target] = Rule(action, reason, now, expires)
-        self._lengths.note(target)
-        self._changed(target, action, reason)
-        if expires is not None and expires < self._next_expiry:
-            self._alarm.ring()
-        await self._context.store.sync()
+        rule = Rule(action, reason, now, expires)
+        async with self._context.store.changing() as write:
+            making_way = [] if target in self._rules else self._making_way()
+            await write([*(Edit("rules", each, None) for each in making_way), Edit("rules", target, rule)])
+            for each in making_way:
+                del self._rules[each]
+            self._rules[target] = rule
+            self._lengths.note(target)
+            self._changed(target, action, reason)
+            if expires is not None and expires < self._next_expiry:
+                self._alarm.ring()
         return target
 
     async def remove(self, target: str) -> bool:
         target = canonical_target(target)
-        if (rule := self._rules.pop(target, None)) is None:
-            return False
-        if in_force := self._in_force(rule):
-            self._changed(target, "rule-removed", "removed by the operator")
-        await self._context.store.sync()
+        async with self._context.store.changing() as write:
+            if target not in self._rules:
+                return False
+            await write([Edit("rules", target, None)])
+            if in_force := self._in_force(self._rules.pop(target)):
+                self._changed(target, "rule-removed", "removed by the operator")
         return in_force
 
     def copy(self, target: str, other: str) -> None:
         """The other target gets the same rule, unless it has one, or there is no room."""
-        rule = self._rules.get(target)
-        if rule is not None and other not in self._rules and len(self._rules) < MAX_RULES:
+        for _, _, rule in self.edits_to_copy(target, other):
             self._rules[other] = rule
             self._changed(other, rule.action, rule.reason)
             self._alarm.ring()
+
+    def edits_to_copy(self, target: str, other: str) -> list[Edit]:
+        is_due = target in self._rules and other not in self._rules and len(self._rules) < MAX_RULES
+        return [Edit("rules", other, self._rules[target])] if is_due else []
 
     def current(self) -> Iterator[tuple[str, Rule]]:
         return ((target, rule) for target, rule in self._rules.items() if self._in_force(rule))
@@ -117,12 +125,14 @@ class Rules:
     def _in_force(self, rule: Rule) -> bool:
         return rule.expires is None or rule.expires > self._context.now()
 
-    def _make_room(self) -> None:
-        if len(self._rules) >= MAX_RULES:
-            for target in [target for target, rule in self._rules.items() if rule.lapsed]:
-                del self._rules[target]
-        if len(self._rules) >= MAX_RULES:
+    def _making_way(self) -> list[str]:
+        """Name the rules that must go before there is room for another."""
+        if len(self._rules) < MAX_RULES:
+            return []
+        lapsed = [target for target, rule in self._rules.items() if rule.lapsed]
+        if len(self._rules) - len(lapsed) >= MAX_RULES:
             raise InvalidInputError(f"there are {MAX_RULES} rules already; remove some, or use ranges")
+        return lapsed
 
     def _changed(self, target: str, kind: str, detail: str) -> None:
         self._context.events.emit(kind, target, detail)

@@ -7,6 +7,7 @@ only its voice on that topic, and only once it has been wrong far more often tha
 
 from collections.abc import Iterable, Set
 from heapq import nlargest, nsmallest
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -25,6 +26,7 @@ from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import MAX_DOUBTED_TOPICS
 from trustd.protocol.messages import Equivocation
 from trustd.protocol.records import Signed, Ticket
+from trustd.store.interface import Edit
 from trustd.store.rows import Mark, Retirement, Standing
 from trustd.trust import frep
 from trustd.trust.evidence import NEUTRAL
@@ -198,24 +200,30 @@ class Credibility:
 
     def pardon(self, node: NodeId) -> tuple[str, ...]:
         """Clear all that is held against a node. Returns the topics on which it was suspended."""
+        suspended, pardoned = self._standings.get(node, _STRANGER).suspended, self.pardoned(node)
+        self._context.events.emit("pardoned", f"node:{node}", "pardoned by the operator")
+        self._store(node, pardoned)
+        return suspended
+
+    def pardoned(self, node: NodeId) -> Standing:
+        """Return the standing that a pardon would leave."""
         standing = self._standings.get(node, _STRANGER)
         if standing.guilt is not None:
             raise InvalidInputError(
                 "it signed two tickets under one number, which anyone can prove again: it needs a new key"
             )
-        cleared = {topic: _cleared(conduct) for topic, conduct in standing.topics.items()}
-        self._context.events.emit("pardoned", f"node:{node}", "pardoned by the operator")
-        self._store(
-            node,
-            replace(
-                standing,
-                conduct=_cleared(standing.conduct),
-                topics=cleared,
-                suspended=(),
-                pardoned=self._context.now(),
-            ),
+        return replace(
+            standing,
+            conduct=_cleared(standing.conduct),
+            topics={topic: _cleared(conduct) for topic, conduct in standing.topics.items()},
+            suspended=(),
+            pardoned=self._context.now(),
         )
-        return standing.suspended
+
+    def edits_to_set(self, node: NodeId, **fields: Any) -> list[Edit]:
+        standing = self._standings.get(node, _STRANGER)
+        changed = replace(standing, **fields)
+        return [] if changed == standing else [Edit("standings", node, changed)]
 
     def upkeep(self) -> None:
         """Follow what time has done: lift the suspensions and refusals that have faded."""
@@ -271,6 +279,9 @@ class Credibility:
         self._store(key, replace(self._standings.get(key, _STRANGER), retired=state))
 
     def inherit(self, old: NodeId, new: NodeId, accepted: bool = False) -> None:
+        self._store(new, self.inherited(old, new, accepted))
+
+    def inherited(self, old: NodeId, new: NodeId, accepted: bool) -> Standing:
         """A new key starts with the old one's standing, unless it has a bad one of its own.
 
         While it waited to be `accepted` it was judged afresh, on views that the old key has answered for.
@@ -278,7 +289,7 @@ class Credibility:
         own = self._standings.get(new, _STRANGER)
         is_kept = own.guilt is not None if accepted else _is_suspect(own)
         standing = own if is_kept else self._standings.get(old, _STRANGER)
-        self._store(new, replace(standing, retired=None, predecessor=old))
+        return replace(standing, retired=None, predecessor=old)
 
     def bar(self, node: NodeId, barred: bool) -> None:
         standing = self._standings.get(node, _STRANGER)

@@ -18,6 +18,7 @@ from trustd.node.friends.tnl import Tnl, checked_name
 from trustd.protocol.errors import InvalidInputError, MalformedError
 from trustd.protocol.messages import Join, Message, Refusal, Welcome
 from trustd.protocol.records import Acceptance
+from trustd.store.interface import Edit, WriteAhead
 from trustd.store.rows import Invitation
 
 MAX_INVITATIONS = 256
@@ -47,59 +48,83 @@ class Invitations:
         context, secret = self._context, self._context.rng.randbytes(SECRET_BYTES)
         key, now = key_of(secret).id, context.now()
         invitation = Invitation(checked_name(friend), checked_name(inviter), now, now + lasts)
-        if len(self.stored) >= MAX_INVITATIONS:
-            ended = next((each for each in self.stored if self.state_of(self.stored[each]) != "open"), None)
-            if ended is None:
-                raise InvalidInputError(f"{MAX_INVITATIONS} invitations are open already; revoke some")
-            del self.stored[ended]
-        if self._members.is_closed:
-            await self._members.expect(key, invitation.expires)
-        self.stored[key] = invitation
-        await context.store.sync()
+        members = self._members
+        async with context.store.changing() as write:
+            making_way = self._making_way()
+            admissions = members.edits_to_expect(key, invitation.expires) if members.is_closed else []
+            ended = [Edit("invitations", each, None) for each in making_way]
+            await write([*ended, Edit("invitations", key, invitation), *admissions])
+            for each in making_way:
+                del self.stored[each]
+            self.stored[key] = invitation
+            members.announce(admissions)
+        if admissions:
+            await members.spread()
         return secret, key
 
     async def revoke(self, which: str) -> int:
         """The open ones for the friend of that name, or with that ID or its start."""
-        count = self.revoke_all(
-            lambda key: self.stored[key].friend == which or (len(which) >= 8 and key.startswith(which))
-        )
-        await self._context.store.sync()
-        return count
+        async with self._context.store.changing() as write:
+            if revoked := self._revoked(
+                lambda key: self.stored[key].friend == which or (len(which) >= 8 and key.startswith(which))
+            ):
+                await write([Edit("invitations", key, each) for key, each in revoked.items()])
+                self.stored.update(revoked)
+        return len(revoked)
 
-    def revoke_all(self, is_meant: Callable[[NodeId], bool] = lambda _: True) -> int:
-        meant = [key for key, each in self.stored.items() if self.state_of(each) == "open" and is_meant(key)]
-        self.stored.update({key: replace(self.stored[key], revoked=True) for key in meant})
-        return len(meant)
+    def revoke_all(self) -> None:
+        self.stored.update(self._revoked(lambda _: True))
 
     async def serve(self, peer: NodeId, request: Join) -> Message:
-        invitation, guest = self.stored.get(peer), node_id(request.acceptance.key)
-        if invitation is None:
+        if peer not in self.stored:
             return Refusal("unknown")
         try:
             if self._context.notary.open(Acceptance, request.acceptance).invitation != peer:
                 raise MalformedError("that accepts another invitation")
-        except MalformedError as error:
+            async with self._context.store.changing() as write:
+                return await self._welcome(peer, node_id(request.acceptance.key), write)
+        except (MalformedError, InvalidInputError) as error:
             return Refusal("invalid", str(error)[:200])
+
+    async def _welcome(self, key: NodeId, guest: NodeId, write: WriteAhead) -> Message:
+        members, invitation = self._members, self.stored.get(key)
+        if invitation is None:  # It made way while we waited for the turn.
+            return Refusal("unknown")
         # The guest may have missed our reply. It gains nothing if it has been dropped since.
         again = invitation.used_by == guest and self._tnl.is_vouched_for(guest)
         if not again:
             if (state := self.state_of(invitation)) != "open":
                 return Refusal(state)
-            self.stored[peer] = replace(invitation, used_by=guest)
-            try:
-                if self._members.is_closed:
-                    self._members.admit(guest)
-                await self.befriend(guest, invitation.friend, f"{invitation.friend} took up your invitation")
-            except InvalidInputError as error:
-                self.stored[peer] = invitation
-                return Refusal("invalid", str(error)[:200])
-        chain = self._members.chain_of(guest) if self._members.is_closed else ()
+            used, name = replace(invitation, used_by=guest), invitation.friend
+            admissions = members.edits_to_admit(guest) if members.is_closed else []
+            await write([Edit("invitations", key, used), *admissions, *self.edits_to_befriend(guest, name)])
+            self.stored[key] = used
+            members.announce(admissions)
+            self.befriend(guest, name, f"{name} took up your invitation")
+        chain = members.chain_of(guest) if members.is_closed else ()
         return Welcome(invitation.inviter, invitation.friend, chain)
 
-    async def befriend(self, node: NodeId, name: str, detail: str) -> None:
+    def edits_to_befriend(self, node: NodeId, name: str) -> list[Edit]:
+        """Raises InvalidInputError if the node cannot be a friend. Otherwise `befriend` may follow."""
+        return self._tnl.edits_to_add(node, self._weight_of(node), name)
+
+    def befriend(self, node: NodeId, name: str, detail: str) -> None:
+        self._tnl.put(node, self._weight_of(node), name, "added by invitation")
+        self._context.events.emit("joined", f"node:{node}", detail)
+
+    def _weight_of(self, node: NodeId) -> float:
         """A friend that we have already keeps its weight."""
         known = self._context.tables.tnl.get(node)
-        await self._tnl.add(
-            node, known.weight if known and known.by_hand else 1.0, name, "added by invitation"
-        )
-        self._context.events.emit("joined", f"node:{node}", detail)
+        return known.weight if known and known.by_hand else 1.0
+
+    def _revoked(self, is_meant: Callable[[NodeId], bool]) -> dict[NodeId, Invitation]:
+        meant = [key for key, each in self.stored.items() if self.state_of(each) == "open" and is_meant(key)]
+        return {key: replace(self.stored[key], revoked=True) for key in meant}
+
+    def _making_way(self) -> list[NodeId]:
+        """Name the invitation that must go before there is room for another, if any."""
+        if len(self.stored) < MAX_INVITATIONS:
+            return []
+        if not (ended := [key for key, each in self.stored.items() if self.state_of(each) != "open"]):
+            raise InvalidInputError(f"{MAX_INVITATIONS} invitations are open already; revoke some")
+        return ended[:1]

@@ -23,6 +23,7 @@ from trustd.protocol.limits import MAX_TICKETS
 from trustd.protocol.messages import Message, Refusal, Roll
 from trustd.protocol.notary import decode_body, encode_body
 from trustd.protocol.records import Admission, Signed, next_sequence
+from trustd.store.interface import Edit
 from trustd.trust.evidence import DAY
 
 MAX_ADMISSIONS = 4096
@@ -83,25 +84,44 @@ class Members:
         admitted = [each for each in self.roll.members[member] if each.said.role == "member"]
         return admitted[-1].sponsor if admitted else None
 
-    async def expect(self, guest: NodeId, until: float) -> None:
-        """Have our relays let an invitation's key through to us."""
+    def edits_to_expect(self, guest: NodeId, until: float) -> list[Edit]:
+        """Once it is announced, this has our relays let an invitation's key through to us."""
         me = self._context.id
         if len(self.roll.members.get(me, ())) >= MAX_CHAIN - 1 or me not in self.roll.members:
             raise InvalidInputError(
                 "this node is too far from the founder to invite: let the founder invite it"
             )
-        self._say(guest, "guest", until)
-        await self._spread()
+        return [self._draft(guest, "guest", until)[0]]
 
-    def admit(self, node: NodeId) -> None:
+    def edits_to_admit(self, node: NodeId) -> list[Edit]:
         """A member gets no second admission, which would put it beyond its inviter's reach."""
-        if node not in self.roll.members:
-            self._say(node, "member")
-        if node not in self.roll.members:
+        if node in self.roll.members:
+            return []
+        admission, after = self._draft(node, "member")
+        if node not in after.members:
             raise InvalidInputError("the founder has expelled that node, and only the founder can invite it")
+        return [admission]
+
+    def announce(self, admissions: Sequence[Edit]) -> None:
+        self._settle(self._merge(each.value for each in admissions))
 
     async def expel(self, node: NodeId) -> list[NodeId]:
         """Returns all who are out now."""
+        credibility = self._credibility
+        async with self._context.store.changing() as write:
+            expulsion, after = self._draft(self._key_to_expel(node), "expelled")
+            out = [each for each in self.roll.members if each not in after.members]
+            edits = [expulsion]
+            for each in out:
+                edits += (
+                    [] if credibility.is_retired(each) else credibility.edits_to_set(each, retired="expelled")
+                )
+            await write(edits)
+            self.announce([expulsion])
+        await self.spread()
+        return out
+
+    def _key_to_expel(self, node: NodeId) -> NodeId:
         me, before = self._context.id, self.roll.members
         if not self.is_closed or node not in before:
             raise InvalidInputError(
@@ -112,10 +132,7 @@ class Members:
         admitted = [each for each in before[node] if each.said.role == "member"][-1]
         if me not in self.roll.founders and admitted.sponsor != me:
             raise InvalidInputError("only the founder and the member who invited it can expel a node")
-        self._say(node if me in self.roll.founders else admitted.said.node, "expelled")
-        await self._context.store.sync()
-        await self._spread()
-        return [each for each in before if each not in self.roll.members]
+        return node if me in self.roll.founders else admitted.said.node
 
     def enter(self, founder: NodeId, chain: Sequence[Signed]) -> None:
         """It takes effect when the node next starts as a closed one."""
@@ -141,7 +158,7 @@ class Members:
             if not await self._alarm.wait(self._context.settings.upkeep_interval):
                 self._retrace()
                 self._to_tell.update(self._context.network.neighbours())
-            await self._spread()
+            await self.spread()
 
     async def serve(self, peer: NodeId, request: Roll) -> Message:
         if not self.is_closed:
@@ -153,10 +170,17 @@ class Members:
         self._settle(changed)
         return Roll(self._digest)
 
-    def _say(self, node: NodeId, role: Literal["member", "expelled", "guest"], until: float = 0.0) -> None:
-        if not self._merge([self._signed(node, role, until)]):
+    def _draft(
+        self, node: NodeId, role: Literal["member", "expelled", "guest"], until: float = 0.0
+    ) -> tuple[Edit, Traced]:
+        """Sign an admission without keeping it, and work out the roll that it would give."""
+        me, signed = self._context.id, self._signed(node, role, until)
+        place, entry = f"{me} {node}", Entry(me, decode_body(Admission, signed.body), signed)
+        own = sum(each.sponsor == me for each in self._entries.values())
+        if not self._is_news(entry, own):
             raise InvalidInputError("this node has signed as many admissions as the network takes")
-        self._settle(True)
+        after = trace(self.founder or "", (self._entries | {place: entry}).values())
+        return Edit("admissions", place, signed), after
 
     def _signed(
         self, node: NodeId, role: Literal["member", "expelled", "guest", "successor"], until: float
@@ -179,22 +203,25 @@ class Members:
                 entry = Entry(sponsor, self._context.notary.open_remembered(Admission, signed), signed)
             except MalformedError:
                 continue
-            place = f"{sponsor} {entry.said.node}"
-            old = self._entries.get(place)
-            if old is None:
-                # There is always room to expel.
-                is_new = entry.said.role == "expelled" and sponsor in self.roll.founders
-                is_new |= counts[sponsor] < MAX_PER_SPONSOR and len(self._entries) < MAX_ADMISSIONS
-            else:
-                is_new = entry.said.sequence > old.said.sequence and old.said.role != "successor"
-            counts_here = sponsor in self.roll.members or entry.said.role == "successor"
-            if is_new and counts_here and entry.said.founder == self.founder and self._is_current(entry):
+            if self._is_news(entry, counts[sponsor]):
+                place = f"{sponsor} {entry.said.node}"
+                counts[sponsor] += place not in self._entries
                 self._entries[place], self._stored[place] = entry, signed
-                counts[sponsor] += old is None
                 changed = untraced = True
         if untraced:
             self.roll = trace(self.founder or "", self._entries.values())
         return changed
+
+    def _is_news(self, entry: Entry, held_of_sponsor: int) -> bool:
+        sponsor, said = entry.sponsor, entry.said
+        if (old := self._entries.get(f"{sponsor} {said.node}")) is None:
+            # There is always room to expel.
+            is_new = said.role == "expelled" and sponsor in self.roll.founders
+            is_new |= held_of_sponsor < MAX_PER_SPONSOR and len(self._entries) < MAX_ADMISSIONS
+        else:
+            is_new = said.sequence > old.said.sequence and old.said.role != "successor"
+        counts_here = sponsor in self.roll.members or said.role == "successor"
+        return is_new and counts_here and said.founder == self.founder and self._is_current(entry)
 
     def _settle(self, changed: bool) -> None:
         if not changed:
@@ -239,7 +266,7 @@ class Members:
         self._to_tell.update(peers)
         self._alarm.ring()
 
-    async def _spread(self) -> None:
+    async def spread(self) -> None:
         peers, self._to_tell = sorted(self._to_tell), set()
         await together([self._compare(peer) for peer in peers if peer in self.roll.members])
 

@@ -19,6 +19,7 @@ from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.lru import Lru
 from trustd.protocol.records import Ticket
 from trustd.protocol.subjects import kind_of
+from trustd.store.interface import Edit
 from trustd.store.rows import Friend
 from trustd.trust.evidence import HOUR, NEUTRAL
 
@@ -44,39 +45,52 @@ class Tnl:
         context.changes.subscribe(WeightsChanged, self._forget_order)
         context.changes.subscribe(CredibilityChanged, lambda change: self._review(change.node))
 
-    async def add(
-        self, node: NodeId, weight: float = 1.0, name: str = "", cause: str = "added by hand"
-    ) -> None:
+    async def add(self, node: NodeId, weight: float = 1.0, name: str = "") -> None:
+        async with self._context.store.changing() as write:
+            await write(self.edits_to_add(node, weight, name))
+            self.put(node, weight, name, "added by hand")
+
+    def edits_to_add(self, node: NodeId, weight: float, name: str) -> list[Edit]:
+        """Raises InvalidInputError if the node cannot be added. Otherwise `put` may follow."""
         if node == self._context.id:
             raise InvalidInputError("that is this node's own ID")
         if not 0 < weight <= 1:
             raise InvalidInputError("a TNL weight must be above 0 and at most 1")
         if len(name) > MAX_NAME:
             raise InvalidInputError(f"a name is at most {MAX_NAME} characters")
-        known = self._friends.get(node)
-        if known is None and len(self._friends) >= MAX_FRIENDS:
+        if node not in self._friends and len(self._friends) >= MAX_FRIENDS:
             raise InvalidInputError(f"the TNL is full at {MAX_FRIENDS} entries")
-        friend = known or Friend(weight, True, self._context.now())
-        self._friends[node] = replace(friend, weight=weight, by_hand=True, name=name or friend.name)
+        entry = Edit("tnl", node, self._by_hand(node, weight, name))
+        return [entry, *self._credibility.edits_to_set(node, barred=False)]
+
+    def put(self, node: NodeId, weight: float, name: str, cause: str) -> None:
+        self._friends[node] = self._by_hand(node, weight, name)
         self.locate(node)
         self._credibility.bar(node, False)
         self._changed(node, "tnl-added", cause, by_hand=True)
-        await self._context.store.sync()
 
     async def remove(self, node: NodeId) -> bool:
-        if self._friends.pop(node, None) is None:
-            return False
-        self._credibility.bar(node, True)
-        self.discard(self._credibility.predecessor(node) or node)
-        self._changed(node, "tnl-removed", "removed by hand", by_hand=True)
-        await self._context.store.sync()
+        async with self._context.store.changing() as write:
+            if node not in self._friends:
+                return False
+            old_key = self._credibility.predecessor(node) or node
+            barred = self._credibility.edits_to_set(node, barred=True)
+            await write([Edit("tnl", node, None), Edit("tnl", old_key, None), *barred])
+            self._friends.pop(node, None)  # It may have dropped out meanwhile.
+            self._credibility.bar(node, True)
+            self.discard(old_key)
+            self._changed(node, "tnl-removed", "removed by hand", by_hand=True)
         return True
 
     def hand_over(self, old: NodeId, new: NodeId) -> None:
         """A member's new key gets an entry like that of its old one."""
-        if (friend := self._friends.get(old)) is not None and not self._credibility.is_added_by_hand(new):
-            self._friends[new] = replace(friend, cursor=0)
+        for _, _, friend in self.edits_to_hand_over(old, new):
+            self._friends[new] = friend
             self._changed(new, "tnl-added", f"in place of the key {old}", friend.by_hand)
+
+    def edits_to_hand_over(self, old: NodeId, new: NodeId) -> list[Edit]:
+        is_due = old in self._friends and not self._credibility.is_added_by_hand(new)
+        return [Edit("tnl", new, replace(self._friends[old], cursor=0))] if is_due else []
 
     def refresh(self, node: NodeId) -> None:
         """A member that was not heard is back."""
@@ -162,6 +176,10 @@ class Tnl:
                 free, deserving, key=lambda node: self._credibility.conduct(node).similarity
             ):
                 self._review(node)
+
+    def _by_hand(self, node: NodeId, weight: float, name: str) -> Friend:
+        friend = self._friends.get(node) or Friend(weight, True, self._context.now())
+        return replace(friend, weight=weight, by_hand=True, name=name or friend.name)
 
     def _review(self, node: NodeId) -> None:
         friend = self._friends.get(node)

@@ -8,6 +8,7 @@ from trustd.node.friends.members import Members
 from trustd.protocol.limits import MAX_SUCCESSIONS
 from trustd.protocol.notary import decode_body
 from trustd.protocol.records import Signed, Succession
+from trustd.store.interface import Edit
 from trustd.store.rows import EarlierKey
 
 _KEY = "key"
@@ -39,14 +40,14 @@ class OwnKeys:
         """It takes effect when the node next starts, and only if that is under the successor's key."""
         context = self._context
         succession = context.notary.sign(Succession(successor, stolen))
-        self._earlier[context.id] = EarlierKey(succession, self._members.name_successor(successor))
-        for old in list(self._earlier)[:-MAX_SUCCESSIONS]:
-            del self._earlier[old]
-        try:
-            await context.store.sync()
-        except BaseException:
-            self.take_back()
-            raise
+        earlier = EarlierKey(succession, self._members.name_successor(successor))
+        async with context.store.changing() as write:
+            oldest = list({**self._earlier, context.id: earlier})[:-MAX_SUCCESSIONS]
+            dropped = [Edit("earlier_keys", old, None) for old in oldest]
+            await write([*dropped, Edit("earlier_keys", context.id, earlier)])
+            self._earlier[context.id] = earlier
+            for old in oldest:
+                del self._earlier[old]
 
     def take_back(self) -> None:
         self._earlier.pop(self._context.id, None)

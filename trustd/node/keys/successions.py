@@ -6,21 +6,25 @@ that names two successors, or says that it was stolen, proves nothing: then the 
 
 from collections.abc import Sequence
 
+import structlog
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.changes import CaughtUp
-from trustd.node.context import Context
+from trustd.node.context import BusyError, Context
 from trustd.node.evidence.observations import Observations
 from trustd.node.evidence.rules import Rules
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.tnl import Tnl
 from trustd.protocol.errors import InvalidInputError, MalformedError
 from trustd.protocol.records import Signed, Succession
+from trustd.store.interface import Edit, StoreError
 from trustd.store.rows import Fate, Standing
 
 MAX_FATES = 4096
 MAX_CLAIMANTS = 16
+
+log = structlog.get_logger()
 
 
 class Successions:
@@ -57,7 +61,8 @@ class Successions:
                     self._dispute(old, Fate((step.successor,)), "says that its key was stolen")
                     return
                 self._remember(old, Fate((step.successor,), step.successor))
-                await self._follow(old, step.successor)
+                self._follow(old, step.successor)
+                await self._observations.move(f"node:{old}", f"node:{step.successor}")
             elif step.successor not in fate.claimants and not fate.decided:
                 claimants = (*fate.claimants, step.successor)
                 # The newest claim is kept, or a thief could leave no room for the owner's.
@@ -69,20 +74,43 @@ class Successions:
 
     async def accept(self, chosen: NodeId) -> NodeId:
         """Settle a dispute. Returns the key that had the place until now."""
-        old = next(
-            (key for key, fate in self._fates.items() if fate.disputed and chosen in fate.claimants), None
-        )
-        if old is None:
-            raise InvalidInputError(f"{chosen} claims no disputed key; `trustd status` lists those that do")
-        holder, fate = self._holder(old), self._fates[old]
-        self._fates[old] = replace(fate, successor=chosen, disputed=False, decided=True)
-        if fate.successor == chosen:
-            self._credibility.retire(holder, None)
-            self._tnl.refresh(holder)
-        else:
-            await self._follow(holder, chosen, accepted=True)
-        await self._context.store.sync()
+        async with self._context.store.changing() as write:
+            claimed = (key for key, fate in self._fates.items() if fate.disputed and chosen in fate.claimants)
+            if (old := next(claimed, None)) is None:
+                raise InvalidInputError(
+                    f"{chosen} claims no disputed key; `trustd status` lists those that do"
+                )
+            holder, fate = self._holder(old), self._fates[old]
+            decided = replace(fate, successor=chosen, disputed=False, decided=True)
+            if fate.successor == chosen:
+                await write(
+                    [Edit("fates", old, decided), *self._credibility.edits_to_set(holder, retired=None)]
+                )
+                self._fates[old] = decided
+                self._credibility.retire(holder, None)
+                self._tnl.refresh(holder)
+                return holder
+            await write([Edit("fates", old, decided), *self._edits_to_accept(holder, chosen)])
+            self._fates[old] = decided
+            self._follow(holder, chosen, accepted=True)
+        try:
+            await self._observations.move(f"node:{holder}", f"node:{chosen}")
+        except (StoreError, BusyError) as error:  # The decision stands.
+            log.warning("own observations stay with the old key", old=holder, reason=str(error))
         return holder
+
+    def _edits_to_accept(self, old: NodeId, new: NodeId) -> list[Edit]:
+        """List what `_follow` changes for a key that the operator has accepted."""
+        edits = [
+            Edit("standings", new, self._credibility.inherited(old, new, accepted=True)),
+            *self._credibility.edits_to_set(old, retired="replaced"),
+            *self._rules.edits_to_copy(f"node:{old}", f"node:{new}"),
+            *self._tnl.edits_to_hand_over(old, new),
+            Edit("tnl", old, None),
+        ]
+        if (told := self._context.tables.confidants.get(old)) is not None:
+            edits += [Edit("confidants", old, None), Edit("confidants", new, told)]
+        return edits
 
     async def _is_known(self, key: NodeId) -> bool:
         tables, subject = self._context.tables, f"node:{key}"
@@ -122,7 +150,7 @@ class Successions:
             "key-disputed", f"node:{holder}", detail, claimants=" ".join(fate.claimants)
         )
 
-    async def _follow(self, old: NodeId, new: NodeId, accepted: bool = False) -> None:
+    def _follow(self, old: NodeId, new: NodeId, accepted: bool = False) -> None:
         tables = self._context.tables
         detail = f"{self._tnl.name_of(old)} has a new key"
         self._credibility.inherit(old, new, accepted)
@@ -136,7 +164,6 @@ class Successions:
         else:
             self._retire(old)
         self._context.events.emit("key-rotated", f"node:{new}", detail, old=old)
-        await self._observations.move(f"node:{old}", f"node:{new}")
 
     def _finish_handing_over(self, change: CaughtUp) -> None:
         old = self._standing(change.node).predecessor

@@ -20,6 +20,7 @@ from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import Label
 from trustd.protocol.records import MAX_CAPACITY, Membership, Signed, next_sequence
 from trustd.protocol.reports import ClusterView, Head
+from trustd.store.interface import Edit
 from trustd.trust import heads
 from trustd.trust.evidence import HOUR, Filter, Testimony
 
@@ -50,20 +51,23 @@ class Clusters:
         """A node is in one cluster at a time."""
         if not 0 <= capacity <= MAX_CAPACITY:
             raise InvalidInputError(f"a capacity is from 0 to {MAX_CAPACITY:g}")
-        if self._named(name) != self.name:
-            await self.leave()
-        self._state.update({_NAME: name, _CAPACITY: repr(capacity)})
-        await self._context.store.sync()
+        name = self._named(name)
+        async with self._context.store.changing() as write:
+            await write([Edit("state", _NAME, name), Edit("state", _CAPACITY, repr(capacity))])
+            old = self.name
+            self._state.update({_NAME: name, _CAPACITY: repr(capacity)})
+        if old is not None and old != name:
+            await self._end_lease(old)
         await self._renew_lease()
         self._alarm.ring()
 
     async def leave(self) -> bool:
-        name = self._state.pop(_NAME, None)
-        if name is None:
-            return False
-        self._members = {}
-        await self._context.store.sync()
-        await self._cluster_members.fetch(name, self._membership(name, 0.0))
+        async with self._context.store.changing() as write:
+            if (name := self.name) is None:
+                return False
+            await write([Edit("state", _NAME, None)])
+            del self._state[_NAME]
+        await self._end_lease(name)
         return True
 
     async def run(self) -> None:
@@ -175,6 +179,10 @@ class Clusters:
             lease = BEATS_PER_LEASE * self._context.settings.cluster_beat
             members = await self._cluster_members.fetch(name, self._membership(name, lease))
             self._members = members if name == self.name else self._members
+
+    async def _end_lease(self, name: str) -> None:
+        self._members = {}
+        await self._cluster_members.fetch(name, self._membership(name, 0.0))
 
     def _membership(self, name: str, lease: float) -> Signed:
         context = self._context

@@ -20,6 +20,7 @@ from trustd.node.evidence.lists.formats import Parsed, parse_list
 from trustd.node.evidence.lists.held import Lists
 from trustd.node.timing import Alarm
 from trustd.protocol.errors import InvalidInputError
+from trustd.store.interface import Edit
 from trustd.store.rows import PackedAddresses, Subscription
 from trustd.trust.evidence import HOUR
 
@@ -62,23 +63,27 @@ class Subscriptions:
             subscription, addresses = await self._read(subscription)
         if addresses is None or subscription.error:
             raise InvalidInputError(f"the list was not added: {subscription.error}")
-        self._check_room(name)  # Others may have been added meanwhile.
-        self._keep(name, subscription, addresses)
-        self._alarm.ring()
-        await self._context.store.sync()
+        async with self._context.store.changing() as write:
+            self._check_room(name)  # Others may have been added meanwhile.
+            await write(_edits_to_keep(name, subscription, addresses))
+            self._keep(name, subscription, addresses)
+            self._alarm.ring()
         return subscription
 
     async def remove(self, name: str) -> bool:
-        if removed := self._lists.remove(name):
+        async with self._context.store.changing() as write:
+            if name not in self._table:
+                return False
+            await write([Edit("lists", name, None), Edit("listed", name, None)])
+            self._lists.remove(name)
             self._turns.pop(name, None)
             self._context.events.emit("list-removed", f"list:{name}", "removed by the operator")
-            await self._context.store.sync()
-        return removed
+        return True
 
     async def update(self, name: str) -> Subscription | None:
         """None if there is no such list. A failure is in its `error`."""
         with self._request():
-            return await self._update(name)
+            return await self._update(name, by_hand=True)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as updates:
@@ -105,7 +110,7 @@ class Subscriptions:
         finally:
             self._requests -= 1
 
-    async def _update(self, name: str) -> Subscription | None:
+    async def _update(self, name: str, by_hand: bool = False) -> Subscription | None:
         if name not in self._table:
             return None
         # A list that is removed loses its lock, so one that takes its name neither waits nor is overwritten.
@@ -113,11 +118,14 @@ class Subscriptions:
             if self._turns.get(name) is not turn:
                 return None
             new, addresses = await self._read(old := self._table[name])
-            if self._turns.get(name) is not turn:
-                return None
-            if new.error and new.error != old.error:
-                self._context.events.emit("list-failed", f"list:{name}", f"kept as it was: {new.error}")
-            self._keep(name, new, addresses)
+            async with self._context.store.changing() as write:
+                if self._turns.get(name) is not turn:
+                    return None
+                if by_hand:  # Otherwise the list stays fresh on a full disk too.
+                    await write(_edits_to_keep(name, new, addresses))
+                if new.error and new.error != old.error:
+                    self._context.events.emit("list-failed", f"list:{name}", f"kept as it was: {new.error}")
+                self._keep(name, new, addresses)
         self._alarm.ring()
         return new
 
@@ -161,3 +169,8 @@ class Subscriptions:
     def _keep(self, name: str, subscription: Subscription, addresses: PackedAddresses | None) -> None:
         if self._lists.put(name, subscription, addresses):
             self._context.events.emit("list-updated", f"list:{name}", f"entries: {subscription.entries:,}")
+
+
+def _edits_to_keep(name: str, subscription: Subscription, addresses: PackedAddresses | None) -> list[Edit]:
+    listed = [] if addresses is None else [Edit("listed", name, addresses)]
+    return [Edit("lists", name, subscription), *listed]
