@@ -74,6 +74,8 @@ class RunningNode:
 
     async def _assemble(self, settings: Settings, listen: str) -> None:
         store, identity = self.store, await asyncio.to_thread(self.home.read_identity)
+        with suppress(StoreError):  # An operator's change that is under way must reach the old node first.
+            await store.sync()
         notary, rng = Notary(identity, settings.network), SystemRandom()
         options = PeeringOptions(
             listen=listen,

@@ -65,7 +65,7 @@ from trustd.store.interface import Edit
 from trustd.store.rows import Observation
 from trustd.trust.evidence import NEUTRAL
 
-MAX_LOOPS = 16
+MAX_LOOPS = 32
 RESTART_PAUSE = 5.0
 _RANKED_IN_FULL = 0.1
 _CLOCK_CHECK = 5.0
@@ -178,7 +178,8 @@ class Node:
 
     def keep_running(self, loop: Callable[[], Awaitable[None]]) -> None:
         """Until the node closes."""
-        self._loops.spawn(loop.__qualname__, _kept_running(loop))
+        if not self._loops.spawn(loop.__qualname__, _kept_running(loop)):
+            raise RuntimeError(f"{loop.__qualname__} cannot run: the node is closed, or has too many loops")
 
     async def close(self) -> None:
         self.rings.stop()

@@ -1,6 +1,7 @@
 """The topics in a ticket's body, within the size that every release accepts."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 
 import msgspec
@@ -29,6 +30,11 @@ def read_topics(encoded: msgspec.Raw) -> tuple[Topic, ...]:
     """None of them if they cannot be read. Each name counts once, and a reason is bounded, plain text."""
     if len(encoded) == len(NO_TOPICS):
         return ()
+    return _read(bytes(encoded))
+
+
+@lru_cache(maxsize=256)  # A ticket is read several times on its way, and those of a batch are much alike.
+def _read(encoded: bytes) -> tuple[Topic, ...]:
     try:
         topics = {each.name: each for each in _decode(encoded)[:MAX_TOPICS]}.values()
     except (msgspec.DecodeError, RecursionError, ValueError):

@@ -206,7 +206,8 @@ class Observations:
         async for places in in_slices(range(len(observations)), 4096):
             for place in places:
                 by_subject[observations[place].subject].append(place)
-        observations, subjects = list(observations), list(by_subject)
+        # In this order a large batch touches few pages of each index, here and at our followers.
+        observations, subjects = list(observations), sorted(by_subject)
         experiences: list[Experience] = []
         now = self._context.now()
         async for some in in_slices(subjects):

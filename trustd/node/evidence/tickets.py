@@ -1,7 +1,7 @@
 """Other nodes' tickets: checked here before anything uses them, and kept as the LVR's unconfirmed side."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -127,9 +127,7 @@ class HeldTickets:
                 if entry.confirmed is not None:
                     self._judging.judge(LvrEntry(entry.confirmed, by_author), news)
                 context.changes.publish(TicketsArrived(subject, news))
-            for ticket in about:
-                if (held := by_author.get(ticket.author)) is not None:
-                    placed += [ticket] if held.ticket.digest == ticket.digest else [held.ticket, ticket]
+            placed += _with_newer(about, by_author)
         return placed
 
     def _admit(self, by_author: dict[NodeId, HeldTicket], held: HeldTicket) -> bool:
@@ -183,6 +181,12 @@ class HeldTickets:
         self._context.store.drop(weakest.ticket.subject, weakest.ticket.author)
         del by_author[weakest.ticket.author]
         return True
+
+
+def _with_newer(tickets: Iterable[Ticket], by_author: Mapping[NodeId, HeldTicket]) -> Iterator[Ticket]:
+    for ticket in tickets:
+        if (held := by_author.get(ticket.author)) is not None:
+            yield from [ticket] if held.ticket.digest == ticket.digest else [held.ticket, ticket]
 
 
 def _in_place_of(old: HeldTicket, new: HeldTicket) -> HeldTicket:

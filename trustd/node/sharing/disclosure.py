@@ -130,7 +130,7 @@ class Disclosure:
         return tuple(signed), tuple([each.record for each in entries if each.author != OWN])
 
     def vouch_lists_for(self, peer: NodeId, known: Mapping[NodeId, int]) -> dict[NodeId, tuple[int, Signed]]:
-        """Return the lists that are newer than the peer's, each with its number, as many as a message holds."""
+        """Return the lists that are newer than the peer's, with their numbers, as far as there is room."""
         self._vouches.sign_own_list(self.is_public)
         confides, me, room = self.confides_in(peer), self._context.id, MAX_MESSAGE_BYTES // 2
         newer: dict[NodeId, tuple[int, Signed]] = {}

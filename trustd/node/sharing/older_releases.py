@@ -1,4 +1,4 @@
-"""What the first two releases need. They read the log by its cursor like any follower, but compare nothing."""
+"""What the first two releases need. They read the log by its cursor, but compare nothing."""
 
 from msgspec.structs import replace
 

@@ -1,7 +1,7 @@
 """Works out rows of the index from the evidence, and announces what has changed in them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from math import inf
 
 from msgspec.structs import replace
@@ -52,11 +52,18 @@ class Assessor:
         due = [each for each, occasion in subjects.items() if occasion > Occasion.HEARD or each in old_rows]
         entries = await store.read_all(due)
         changed: dict[str, Watched] = {}
+        first_rows: dict[Hashable, Watched] = {}
         groups = set()
         async for subject, entry in paced(zip(due, entries, strict=True), _ROWS_PER_TURN):
             old, gathered = old_rows.get(subject), await self._gathered(subject)
-            if old or subjects[subject] is Occasion.ASKED or gathered or self._is_of_interest(subject, entry):
+            alike = None if old or gathered else self._likeness(subject, entry)
+            row = first_rows.get(alike)
+            if row is None and (
+                old or subjects[subject] is Occasion.ASKED or gathered or self._is_of_interest(subject, entry)
+            ):
                 row = self._row(subject, entry, old or NO_ROW, gathered)
+                first_rows |= {alike: row} if alike and row.bans else {}
+            if row is not None:
                 groups |= {row.group, old.group if old else None}
                 self.next_review = min(self.next_review, row.review or inf)
                 if row != old:
@@ -100,6 +107,19 @@ class Assessor:
         node = change.node
         if node is not None and (node in self._context.tables.tnl or node in self._speakers.on()):
             self._suspensions[node, change.topic] = change.suspended
+
+    def _likeness(self, subject: str, entry: LvrEntry) -> Hashable:
+        """Reports come in batches that differ only in their IPv4 addresses, and those share their first row."""
+        if not subject.startswith("ip:") or "/" in subject or ":" in subject[3:]:
+            return None
+        if self._scoring.is_overruled(subject) or subject in self._context.tables.probations:
+            return None
+        own, heard = entry.confirmed, entry.unconfirmed.items()
+        said = [
+            (node, each.seen, each.ticket.summary, each.ticket.topics, each.ticket.public)
+            for node, each in heard
+        ]
+        return (own and (own.summary, own.topics), *said)
 
     def _is_of_interest(self, subject: str, entry: LvrEntry) -> bool:
         """A report that has ended gets no row."""

@@ -104,6 +104,9 @@ class Scoring:
         )
         return self._overruled(report)
 
+    def is_overruled(self, subject: str) -> bool:
+        return self._rules.match(subject) is not None
+
     def _assess(self, question: Question, entry: LvrEntry) -> tuple[Evidence, Assessment, list[Testimony]]:
         model = question.model or self._context.settings.model
         probation = self._probations.get(question.subject) if model == "cfmbrf" else None
