@@ -3,7 +3,7 @@
 import pytest
 
 from tests.node.hostile import publish
-from tests.node.scenarios import addresses, chain, events, hear, listed, local, simulated, tell
+from tests.node.scenarios import addresses, backup, chain, events, hear, listed, local, simulated, tell
 from trustd.node.verdicts import index, listing
 from trustd.protocol.reports import Question
 from trustd.protocol.spans import EVERYTHING
@@ -47,11 +47,13 @@ async def test_voices_are_followed_from_the_first_ticket_about_an_address(sim, r
 
 
 @simulated
-async def test_a_restart_loses_no_ban_that_was_still_waiting(sim):
+async def test_a_crash_loses_no_ban_that_was_still_waiting(sim):
     node = sim.add()
+    await sim.sleep(1)
     await tell(sim, node, addresses(3000))
-    node = await sim.restart(node)
-    assert len(node.context.store.index) < 3000
+    at_the_crash = backup(node.context.store)
+    assert len(at_the_crash.index) < 3000
+    node = await sim.restart(node, store=at_the_crash)
     assert await listed(node) == set(addresses(3000))
 
 

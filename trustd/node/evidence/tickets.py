@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId, node_id
-from trustd.node.changes import TicketsArrived
+from trustd.node.changes import EvidenceChanged, TicketsArrived
 from trustd.node.context import Context
 from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.judging import Judging
@@ -129,6 +129,15 @@ class HeldTickets:
                 context.changes.publish(TicketsArrived(subject, news))
             placed += _with_newer(about, by_author)
         return placed
+
+    async def drop(self, subject: str, author: NodeId) -> None:
+        """Its author no longer says it. The credit goes too, or saying it again would earn more."""
+        held = (await self._context.store.read(subject)).unconfirmed.get(author)
+        for mark in held.marks if held else ():
+            if mark.deed in ("true_authored", "true_relayed"):
+                self._credibility.take_back(mark)
+        self._context.store.drop(subject, author)
+        self._context.changes.publish(EvidenceChanged(subject))
 
     def _admit(self, by_author: dict[NodeId, HeldTicket], held: HeldTicket) -> bool:
         """Hold a ticket, in the store and in `by_author`, and say whether it is news."""

@@ -12,9 +12,9 @@ from weakref import WeakValueDictionary
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
-from trustd.node.changes import EvidenceChanged
 from trustd.node.context import Context
 from trustd.node.evidence.observations import Observations
+from trustd.node.evidence.tickets import HeldTickets
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SECOND, STEPS_PER_SIGNATURE
 from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.log import Log
@@ -31,14 +31,10 @@ _STRANGERS_SHARE_OF_DISK = 0.1
 
 class Comparison:
     def __init__(
-        self, context: Context, disclosure: Disclosure, log: Log, observations: Observations
+        self, context: Context, disclosure: Disclosure, log: Log, own: Observations, held_tickets: HeldTickets
     ) -> None:
-        self._context, self._disclosure, self._log, self._observations = (
-            context,
-            disclosure,
-            log,
-            observations,
-        )
+        self._context, self._disclosure, self._log = context, disclosure, log
+        self._observations, self._held_tickets = own, held_tickets
         self._stored = context.store.log
         self._turns: WeakValueDictionary[NodeId, asyncio.Lock] = WeakValueDictionary()
 
@@ -114,9 +110,8 @@ class Comparison:
         while below:
             if (reply := await call(teller, Compare(author, below), Keys)) is None:
                 return None
-            async with self._turns.setdefault(
-                author, asyncio.Lock()
-            ):  # Or two friends would both send it all.
+            # Without turns, two friends would both send it all.
+            async with self._turns.setdefault(author, asyncio.Lock()):
                 scope, theirs = self._held(teller, author), [key for key in reply.keys if key < below]
                 ours = await self._stored.keys(scope, 0, below, MAX_KEYS)
                 below = max(min(keys) if len(keys) == MAX_KEYS else 0 for keys in (ours, theirs))
@@ -141,10 +136,12 @@ class Comparison:
             said = {each.subject: each.sequence for each in map(context.notary.open_ticket, reply.tickets)}
         except MalformedError:
             return False
+        await context.store.read_all(
+            [each.subject for each in entries]
+        )  # So that no drop waits for the disk.
         current = await self._stored.at([each.slot for each in entries])
         for entry in entries:
             if said.get(entry.subject, -1) < entry.sequence and current.get(entry.slot) == entry:
-                context.store.drop(entry.subject, author)
-                context.changes.publish(EvidenceChanged(entry.subject))
+                await self._held_tickets.drop(entry.subject, author)
         await self._log.take(author, reply.tickets, ())
         return True

@@ -11,7 +11,7 @@ from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
 from trustd.node.node import Node
 from trustd.protocol.limits import MAX_TICKETS, MAX_WITNESSES
-from trustd.protocol.messages import Answer, Ledger, Lookup, Message, Query
+from trustd.protocol.messages import Answer, Ledger, Lookup, Message, Query, Recall
 from trustd.protocol.notary import read_ticket
 from trustd.protocol.records import Ticket, TicketBody, next_sequence
 from trustd.store.rows import Experience
@@ -65,6 +65,8 @@ class Attacker(Node):
         return ledger
 
     async def handle(self, peer: NodeId, message: Message) -> Message:
+        if isinstance(message, Recall):  # An honest node would withdraw what no observation bears out.
+            return Ledger(tickets=message.tickets)
         reply = await super().handle(peer, message)
         if isinstance(reply, Ledger):
             return await self.doctor(peer, reply)

@@ -105,7 +105,7 @@ class _Year:
             sim.traffic.reset()
             self._signatures.clear()
             started, zero = time.process_time(), sim.now()
-            if number == max(3, plan.months // 2):
+            if number == max(3, plan.months // 2) <= plan.months:
                 await self._stop(traveller)
             elif traveller not in sim.nodes:
                 await self._start(traveller)
