@@ -45,7 +45,15 @@ ROWS = [
     Row("memory", "An edge node's, MiB", "edge_mib", "baseline_mib", "edge_ratio", at_most=1.12),
     Row("commands", "trustd --help, ms", "help_ms", "baseline_ms", "help_ratio", at_most=1.6),
     Row("commands", "trustd ask, ms", "ask_ms", "baseline_ms", "ask_ratio", at_most=1.6),
-    Row("burst", "100,000 reports to a friend, s", "seconds", "baseline_seconds", "ratio", at_most=10),
+    Row("burst", "100,000 reports to a friend, s", "seconds", "baseline_seconds", "ratio", at_most=5),
+    Row(
+        "burst",
+        "Slowest fresh ban meanwhile, ms",
+        "fresh_ban_longest_ms",
+        None,
+        "fresh_ban_longest_ms",
+        at_most=2000,
+    ),
     Row("burst", "Longest question meanwhile, ms", "longest_wait_ms", None, "longest_wait_ms", at_most=100),
     *(
         Row(benchmark, measure, name, f"baseline_{name}", f"{name}_ratio", at_most=most)

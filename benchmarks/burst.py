@@ -2,17 +2,20 @@
 
 The clock runs from before the author's daemon is told until a bridge that follows the other daemon holds
 them all. The baseline is the bare checking of as many signatures. Meanwhile both daemons are asked 20
-new questions a second.
+new questions a second. Once the batch is stored, the author also reports four fresh addresses a second,
+and each is timed until the bridge has it.
 """
 
 import sys
 import time
+from collections.abc import Collection
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from itertools import count
 from multiprocessing import Manager
 from pathlib import Path
 from random import Random
+from statistics import median
 from threading import Event
 
 from nacl.bindings import crypto_sign_open
@@ -28,6 +31,8 @@ from trustd.protocol.spans import address_text
 REPORTS = 100_000
 PATIENCE = 900.0
 BETWEEN_QUESTIONS = 0.05
+BETWEEN_FRESH_BANS = 0.25
+FRESH = 102 << 24
 
 
 def _checking_seconds(signatures: int) -> float:
@@ -50,6 +55,15 @@ def _longest_wait(home: Path, done: Event) -> float:
     return longest
 
 
+def _report_fresh_bans(home: Path, done: Event) -> dict[int, float]:
+    """Return when each address was reported."""
+    client, reported = Client(home), dict[int, float]()
+    while not done.wait(BETWEEN_FRESH_BANS):
+        reported[address := FRESH + 2 * len(reported)] = time.monotonic()
+        client.observe(f"ip:{address_text(32, address)}", "bad")
+    return reported
+
+
 def measure(reports: int) -> Figures:
     numbers = Random(1).sample(range(11 << 24, 100 << 24, 2), reports)
     outcomes = [
@@ -63,18 +77,27 @@ def measure(reports: int) -> Figures:
         friend.ready().client.join(author.ready().client.invite("friend").invitation)
         wait_until(lambda: all(each.status().online for each in daemons))
         done = stack.enter_context(Manager()).Event()
-        pool = stack.enter_context(ProcessPoolExecutor(len(daemons)))
+        pool = stack.enter_context(ProcessPoolExecutor(len(daemons) + 1))
         stack.callback(done.set)
         waits = [pool.submit(_longest_wait, each.home, done) for each in daemons]
-        blocklist, banned, started = Blocklist(friend.client), 0, time.monotonic()
+        blocklist, arrived, started = Blocklist(friend.client), dict[int, float](), time.monotonic()
         author.client.call(endpoints.OBSERVE, outcomes, PATIENCE)
-        stored = time.monotonic() - started
-        while banned < reports:
-            assert time.monotonic() < started + PATIENCE, f"only {banned} arrived"
-            delta = blocklist.refresh(wait=1)
-            banned += len(delta.added) - len(delta.removed)
+        stored, fresh = time.monotonic() - started, pool.submit(_report_fresh_bans, author.home, done)
+
+        def follow_until_it_has(addresses: Collection[int]) -> None:
+            missing = set(addresses).difference(arrived)
+            while missing:
+                assert time.monotonic() < started + PATIENCE, f"{len(missing)} never arrived"
+                added = [span.first for span in blocklist.refresh(wait=1).added]
+                arrived.update(dict.fromkeys(added, time.monotonic()))
+                missing.difference_update(added)
+
+        follow_until_it_has(numbers)
         figures = {"seconds": time.monotonic() - started, "stored_after_seconds": stored}
         done.set()
+        follow_until_it_has(fresh.result())
+        delays = [1000 * (arrived[address] - reported) for address, reported in fresh.result().items()]
+        figures |= {"fresh_ban_median_ms": median(delays), "fresh_ban_longest_ms": max(delays)}
         for name, daemon, wait in zip(("author", "friend"), daemons, waits, strict=True):
             figures[f"{name}_longest_wait_ms"] = 1000 * wait.result()
             figures[f"{name}_cpu_seconds"] = cpu_seconds_of(daemon.process.pid)

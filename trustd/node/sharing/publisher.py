@@ -54,7 +54,7 @@ class Publisher:
 
     def _note_news(self, change: LogAppended) -> None:
         if news := list(filter(self._disclosure.overlay_scope().holds, change.entries)):
-            self._news.extend(news)
+            self._news.extend(news if len(news) <= MAX_NEWS else ())
             self._alarm.ring()
 
     async def _publish_page(self) -> bool:

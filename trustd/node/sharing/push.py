@@ -24,6 +24,7 @@ from trustd.node.context import Context
 from trustd.node.friends.tnl import Tnl
 from trustd.node.sharing.cursors import Cursors
 from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.sharing.log import MAX_NEWS
 from trustd.node.sharing.older_releases import fitted
 from trustd.node.timing import Alarm, elapsed
 from trustd.protocol.limits import TICKET_LIFETIME
@@ -117,6 +118,7 @@ class Pusher:
             if (reading := progress.reading) and (news := list(filter(reading.scope.holds, change.entries))):
                 if len(reading.news) + len(news) > MAX_PUSHED:
                     reading.cursor = 0
+                    news *= len(news) <= MAX_NEWS  # A page of a backlog must not push out the news.
                 reading.news.extend(news)
                 self.wake(node)
 
