@@ -97,7 +97,7 @@ class Overview:
     async def _count_reports(self) -> dict[NodeId, int]:
         with suppress(StoreError):
             await self._store.sync()
-        return await self._store.count_tickets(list(self._tnl))
+        return await self._store.count_tickets(list(self._tnl), self._node.context.now())
 
 
 def standing_of(node: Node, peer: NodeId) -> tuple[replies.Standing, tuple[str, ...]]:

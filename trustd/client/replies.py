@@ -208,7 +208,7 @@ class Friend(Struct, frozen=True):
     """It vouches for this node too."""
     weight: float
     reports: int | None = None
-    """Its tickets that are held here. None while a large store is first counted."""
+    """Its tickets that are held here and have not ended. None while a large store is first counted."""
 
 
 class Friends(Struct, frozen=True):

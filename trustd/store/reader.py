@@ -176,10 +176,10 @@ class Reader:
             stored = _decoded(current)
         return selection.pick([*reversed(list(unwritten.items())), *stored])
 
-    def count_tickets(self, authors: Sequence[str]) -> dict[str, int]:
-        query = """SELECT author, count(*) FROM votes
-            WHERE +author IN (SELECT value FROM json_each(?)) GROUP BY author"""
-        return dict(self._rows(query, json.encode(authors).decode()))
+    def count_tickets(self, authors: Sequence[str], now: float) -> dict[str, int]:
+        query = """SELECT author, count(*) FROM votes INDEXED BY votes_by_end
+            WHERE ends > ? AND author IN (SELECT value FROM json_each(?)) GROUP BY author"""
+        return dict(self._rows(query, now, json.encode(authors).decode()))
 
     def count_verdicts(self) -> dict[str, int]:
         return dict(self._rows("SELECT verdict, count FROM verdict_counts WHERE count"))

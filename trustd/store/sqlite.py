@@ -189,9 +189,9 @@ class SqliteStore:
             await self._rebuild_rows(error.subjects)
             return await self.select_watched(selection)
 
-    async def count_tickets(self, authors: Sequence[NodeId]) -> dict[NodeId, int]:
-        """Of those on disk, by author. It reads a whole index."""
-        return await self._reading.run(self._reader.count_tickets, authors)
+    async def count_tickets(self, authors: Sequence[NodeId], now: float) -> dict[NodeId, int]:
+        """Return how many of each author's tickets on disk have not ended."""
+        return await self._reading.run(self._reader.count_tickets, authors, now)
 
     async def count_verdicts(self) -> dict[str, int]:
         """Of the rows on disk."""

@@ -109,7 +109,7 @@ class Assessor:
             self._suspensions[node, change.topic] = change.suspended
 
     def _likeness(self, subject: str, entry: LvrEntry) -> Hashable:
-        """Reports come in batches that differ only in their IPv4 addresses, and those share their first row."""
+        """Reports that differ only in their IPv4 addresses, as in a batch, share their first row."""
         if not subject.startswith("ip:") or "/" in subject or ":" in subject[3:]:
             return None
         if self._scoring.is_overruled(subject) or subject in self._context.tables.probations:

@@ -10,7 +10,7 @@ from trustd.testnet.experiments.report import Cell, Experiment, Line, Options, P
 from trustd.testnet.experiments.year.play import Month, Plan, play
 from trustd.trust.evidence import HOUR
 
-QUICK = Plan(2, 40, 2, months=4, days_a_month=10, upkeep_interval=6 * HOUR, edge_tickets=1000)
+QUICK = Plan(2, 40, 2, months=5, days_a_month=10, upkeep_interval=6 * HOUR, edge_tickets=1000)
 _MIB = 2**20
 _COSTS = ["traffic, MiB a day", "CPU, s a day", "signatures a day", "memory, MiB", "start-up, s"]
 _NOTE = """All nodes share one process, and traffic, CPU, signatures, memory and disk are their sums.
