@@ -5,11 +5,13 @@ import asyncio
 import pytest
 from msgspec.structs import replace
 
-from tests.store.samples import IDS, event, experience, observe, proof, vote
+from tests.node.scenarios import addresses
+from tests.store.samples import IDS, entry, event, experience, observe, proof, vote
 from trustd.store.interface import MAX_EVENTS, MAX_OLDER_EVENTS, Totals
 from trustd.store.lvr import LvrEntry
 from trustd.store.memory import MemoryStore
 from trustd.store.rows import Friend, Observation
+from trustd.trust.evidence import DAY
 
 MAX_VOTES = 10
 
@@ -117,6 +119,20 @@ async def test_friends_cannot_pass_the_bound_and_a_stranger_still_goes_first(sto
     store.hold(vote("user:x", seen=7.5))
     await store.sync()
     assert [each.seen for each in await store.newest_tickets(99)] == [*range(14, 4, -1)]
+
+
+async def test_ended_votes_make_room_before_any_live_one(store):
+    """The ended ones are a friend's, and came later, so by every other rule they would stay."""
+    store.tables.tnl[IDS[1]] = Friend(1.0, True, 0.0)
+    live = [vote(f"user:{number}", seen=number) for number in range(MAX_VOTES)]
+    ended = [vote(subject, author=1, seen=100 * DAY, value=0.0) for subject in addresses(8)]
+    logged = entry(ended[0].ticket.subject, 1, 1)
+    store.log.change({logged.slot: logged})
+    for held in [*live[:5], *ended, *(replace(each, seen=100 * DAY + 1) for each in live[5:])]:
+        store.hold(held)
+        await store.sync()
+    assert [each.ticket for each in await store.tickets(("", ""), 99)] == [each.ticket for each in live]
+    assert await store.log.at([logged.slot]) == {}
 
 
 async def test_the_log_keeps_its_last_events(store):

@@ -1,9 +1,11 @@
 """What only a store on disk has to get right: restarts, slow commits, its cache and its bounds."""
 
 import asyncio
+import shutil
 import sqlite3
 import struct
 import threading
+import zlib
 from contextlib import closing, contextmanager
 from random import Random
 
@@ -205,3 +207,56 @@ async def test_a_closed_store_refuses_writes(open_store):
     await store.close()
     with pytest.raises(StoreError, match="closed"):
         await observe(store, "user:a")
+
+
+async def hidden(store, subjects):
+    return [each for each in subjects if await store.read(each) == LvrEntry()]
+
+
+@pytest.mark.parametrize("seed", range(3))
+async def test_the_saved_filter_hides_no_subject_after_a_crash_or_a_close(
+    seed, open_store, path, monkeypatch
+):
+    monkeypatch.setattr(sqlite, "MAX_UNSAVED_SUBJECTS", 7)
+    rng, store, subjects = Random(seed), await open_store(), []
+    for step in range(60):
+        subjects.append(subject := f"user:{step}")
+        if rng.random() < 0.5:
+            await observe(store, subject)
+        else:
+            store.hold(vote(subject))
+        if rng.random() < 0.3:  # The newest vote goes, and SQLite would give its ID to the next.
+            store.hold(vote("user:brief"))
+            await store.sync()
+            store.drop("user:brief", IDS[0])
+        if rng.random() < 0.05:
+            store = await open_store()
+        elif rng.random() < 0.2:
+            await store.sync()
+            (crash := path.with_name(f"crash-{step}")).mkdir()
+            for file in (path, path.with_name(f"{path.name}-wal")):
+                shutil.copy(file, crash)
+            crashed = await sqlite.SqliteStore.open(crash / path.name)
+            lost = await hidden(crashed, subjects)
+            await crashed.close()
+            assert lost == []
+    assert await hidden(await open_store(), subjects) == []
+    assert count(path, "subject_filter") == 1
+
+
+@pytest.mark.parametrize(
+    "bits",
+    [b"", b"junk", "text", zlib.compress(bytes(2**19))[:-9], zlib.compress(bytes(9))],
+    ids=["empty", "junk", "text", "cut off", "another size"],
+)
+async def test_a_damaged_filter_is_made_anew(bits, open_store, path, monkeypatch):
+    monkeypatch.setattr(sqlite, "MAX_UNSAVED_SUBJECTS", 1)
+    store = await open_store()
+    await observe(store, "user:a")
+    store.hold(vote("user:b"))
+    await store.close()
+    with closing(sqlite3.connect(path)) as database, database:
+        assert database.execute("UPDATE subject_filter SET bits = ?", [bits]).rowcount == 1
+    store = await open_store()
+    assert await hidden(store, ["user:a", "user:b"]) == []
+    assert at_once(store.read("user:new")) == LvrEntry()

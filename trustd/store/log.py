@@ -106,7 +106,10 @@ class StoredLog(Protocol):
     async def at(self, slots: Collection[Slot]) -> dict[Slot, LogEntry]: ...
 
     async def after(self, scope: Scope, number: int, limit: int, newest: bool = False) -> list[LogEntry]:
-        """Return the first, or the newest, of the entries with higher numbers, in order."""
+        """Return the first, or the newest, of the entries with higher numbers, in order.
+
+        The newest may fall short of the limit while some are being replaced.
+        """
 
     async def count(self, scope: Scope, number: int) -> int:
         """Return how many entries have higher numbers. One that is being replaced may count twice."""
