@@ -39,7 +39,9 @@ from trustd.store.selection import Selection
 from trustd.version import VERSION
 
 LONGEST_WAIT = 10.0
-"""For the index to catch up before it is read."""
+"""A reader of all the bans waits so long for the index, and is then told that it is not ready."""
+BRIEF_WAIT = 5.0
+"""Other readers then get what there is, well before the dashboard gives the daemon up."""
 MAX_NAMED_AUTHORS = 1024
 MAX_URGENT, MAX_AT_LEISURE = 250_000, 50_000
 """Subjects that wait. Past that, all live evidence is gone through again."""
@@ -131,7 +133,7 @@ class VerdictIndex:
                 self._scores_are_stale = True  # If by nothing else, then by fading.
             await asyncio.sleep(_GATHERING_PAUSE)
 
-    async def settle(self, verdicts: bool = False, patience: float = LONGEST_WAIT) -> None:
+    async def settle(self, verdicts: bool = False, patience: float = BRIEF_WAIT) -> None:
         """Catch up with the changes so far: the bans, and if so asked the other verdicts too."""
         deadline = elapsed() + patience
         with suppress(StoreError):  # What there is beats nothing.
