@@ -7,6 +7,7 @@ import base64
 import json
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from ipaddress import ip_address
+from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
 OLD_NAMES = {
@@ -141,8 +142,12 @@ class StandIn(HTTPServer):
         url = self.settings["blocklist_url"]
         if self.is_cut_off or not url.startswith("http://127.0.0.1:"):
             raise ConnectionError("Couldn't fetch blocklist: No Response (0)")
-        with build_opener(ProxyHandler({})).open(url) as reply:
-            ranges = list(filter(None, map(_range, reply.read().decode().splitlines())))
+        try:
+            with build_opener(ProxyHandler({})).open(url) as reply:
+                ranges = list(filter(None, map(_range, reply.read().decode().splitlines())))
+        except HTTPError as error:
+            error.close()
+            raise ConnectionError(f"Couldn't fetch blocklist: {error.reason} ({error.code})") from None
         self.ranges = ranges or self.ranges
         if self.version == "4.1":
             self.peers = [each for each in self.peers if not self.blocks(each["address"])]

@@ -27,7 +27,7 @@ def blocklist(client: Client, form: Any, topic: str | None, as_json: bool) -> No
     \b
     Examples:
       trustd blocklist --topic sshd
-      trustd blocklist --format cidr > banned.txt
+      trustd blocklist --format cidr > new.txt && mv new.txt banned.txt
     """
     if form and as_json:
         raise click.UsageError("give --format or --json, not both")
