@@ -5,10 +5,12 @@ import asyncio
 import pytest
 
 from tests.daemons import daemon_in_process, eventually
+from tests.node.scenarios import addresses
 from trustd import AsyncClient
 from trustd.api import tally
 from trustd.client import endpoints, requests
 from trustd.net.tasks import Tasks
+from trustd.node.quotas import Allowance
 
 
 def client_of(daemon):
@@ -133,3 +135,22 @@ async def test_a_slow_count_does_not_hold_up_its_reader_and_is_not_repeated_at_o
     assert [await slow.get(), await slow.get()] == [None, None]
     may_end.set()
     assert [await slow.get(), await slow.get()] == [1, 1]
+
+
+async def test_reports_that_their_holders_refuse_need_attention_until_they_are_placed(
+    daemon, client, tmp_path, monkeypatch
+):
+    async def hints():
+        return [each.detail for each in (await client.status()).attention if each.check == "publishing"]
+
+    async def is_clear():
+        return not await hints()
+
+    async with daemon_in_process(tmp_path / "holder", bootstrap=(daemon.runtime.peering.address,)) as holder:
+        await eventually(daemon.runtime.node.context.network.neighbours)
+        with monkeypatch.context() as spent:
+            spent.setattr(holder.runtime.node.holders, "_quota", Allowance(1e-9, 2))
+            await client.call(endpoints.OBSERVE, [requests.Outcome(each, "bad") for each in addresses(3)])
+            assert await eventually(hints) == ["3 of your reports wait to be published for strangers"]
+        await eventually(is_clear)
+        assert (await holder.runtime.store.totals()).tickets == 3

@@ -3,7 +3,9 @@
 import asyncio
 import csv
 import io
+import sqlite3
 import time
+from contextlib import closing
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
@@ -123,3 +125,32 @@ async def test_rules_that_expire_together_leave_room_for_other_work(tmp_path):
             seen.add(counts["rule-removed"])
             await asyncio.sleep(0)
         assert len(seen) > 20
+
+
+def test_rows_of_the_index_that_cannot_be_decoded_are_rebuilt(launch):
+    daemon = launch("node").ready()
+    report(daemon, [ATTACKER, "user:cheat", *(f"ip:2001:db8::{host}" for host in range(1, 5))])
+
+    def answers():
+        call = daemon.client.call
+        return (
+            listed(daemon),
+            [(each.scope, each.until) for each in call(endpoints.BANS).bans],
+            {each.subject for each in call(endpoints.VERDICTS).verdicts if each.verdict == "distrust"},
+            gate(daemon, f"subject={ATTACKER}"),
+            gate(daemon, "subject=ip:2001:db8::99"),
+        )
+
+    def damage(query):
+        assert daemon.stop() == 0
+        with closing(sqlite3.connect(daemon.home / "trustd.db")) as database, database:
+            return database.execute(query).rowcount
+
+    wait_until(lambda: "user:cheat" in answers()[2])
+    before = answers()
+    assert before[0] == ["192.0.2.7/32", "2001:db8::/64"]
+    assert damage("UPDATE verdicts SET body = x'c1'") >= 7
+    daemon.launch().ready()
+    assert answers() == before
+    assert daemon.status().storage_trouble is None
+    assert damage("DELETE FROM verdicts WHERE body = x'c1'") == 0
