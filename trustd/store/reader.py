@@ -93,7 +93,8 @@ class Reader:
         subjects, covered, added = SubjectFilter(), (-1, 0), 0
         for revision, vote, bits in self._rows("SELECT revision, vote, bits FROM subject_filter"):
             with suppress(zlib.error, TypeError):  # It is derived, so a damaged one is made anew.
-                subjects, covered = SubjectFilter(zlib.decompress(bits)), (revision, vote)
+                if len(saved := zlib.decompress(bits)) == len(subjects.bits):
+                    subjects, covered = SubjectFilter(saved), (revision, vote)
         later = """SELECT subject FROM experiences WHERE revision > ?
             UNION ALL SELECT subject FROM votes WHERE id > ?"""
         for (subject,) in self._database.execute(later, covered):

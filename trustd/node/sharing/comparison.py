@@ -107,17 +107,20 @@ class Comparison:
     async def _reconcile(self, teller: NodeId, author: NodeId) -> bool | None:
         """Say whether we hold entries that the teller lacks, or return None if it stopped answering."""
         call, below, surplus = self._context.call, MAX_KEY, False
-        while below:
+        for _ in range(self._context.settings.max_tickets // MAX_KEYS + 1):  # We could hold no more.
             if (reply := await call(teller, Compare(author, below), Keys)) is None:
                 return None
             # Without turns, two friends would both send it all.
             async with self._turns.setdefault(author, asyncio.Lock()):
-                scope, theirs = self._held(teller, author), [key for key in reply.keys if key < below]
+                scope, theirs = self._held(teller, author), {key for key in reply.keys if key < below}
                 ours = await self._stored.keys(scope, 0, below, MAX_KEYS)
                 below = max(min(keys) if len(keys) == MAX_KEYS else 0 for keys in (ours, theirs))
                 missing = sorted({key for key in theirs if key >= below}.difference(ours), reverse=True)
                 async for keys in in_slices(missing, FETCHED_AT_ONCE):
-                    if (fetched := await call(teller, Fetch(author, tuple(keys)), Ledger)) is None:
+                    fetched = await call(teller, Fetch(author, tuple(keys)), Ledger)
+                    if not fetched or (
+                        len(keys) == FETCHED_AT_ONCE and not fetched.tickets + fetched.hearsay
+                    ):
                         return None
                     await self._log.take(teller, fetched.tickets, fetched.hearsay)
             extra = sorted({key for key in ours if key >= below}.difference(theirs))
@@ -125,6 +128,8 @@ class Comparison:
             async for keys in in_slices(extra if author == teller else (), RECALLED_AT_ONCE):
                 if not await self._recall(author, scope, keys):
                     return None
+            if not below:
+                break
         return surplus
 
     async def _recall(self, author: NodeId, scope: Scope, keys: Sequence[int]) -> bool:
