@@ -46,6 +46,8 @@ MAX_NAMED_AUTHORS = 1024
 MAX_URGENT, MAX_AT_LEISURE = 250_000, 50_000
 """Subjects that wait. Past that, all live evidence is gone through again."""
 _SLICE = 256
+_LAPSED_AT_ONCE = 32
+"""Bans mostly end a few at a time, and each row that is looked at must be decoded."""
 _GATHERING_PAUSE = 0.05
 _REST_PER_SECOND_OF_LEISURE = 19
 _BETWEEN_LEISURE_WALKS = 5.0
@@ -268,11 +270,11 @@ class VerdictIndex:
 
     async def _lapsed(self) -> Walk:
         self._assessor.next_review = inf
-        rows, now = await self._store.select_watched(Selection("review", walks.PAGE)), self._context.now()
-        self._assessor.next_review = min(
-            [self._assessor.next_review, *(row.review or inf for _, row in rows[:1])]
-        )
-        yield [subject for subject, row in rows if (row.review or inf) <= now]
+        rows, now = await self._store.select_watched(Selection("review", _LAPSED_AT_ONCE)), self._context.now()
+        reviews = [row.review or inf for _, row in rows]
+        later = [each for each in reviews if each > now] or reviews[:1]
+        self._assessor.next_review = min([self._assessor.next_review, *later])
+        yield [subject for (subject, _), review in zip(rows, reviews, strict=True) if review <= now]
 
     async def _drain(self, agenda: Agenda, deadline: float) -> None:
         """Changes that come meanwhile may be left for later."""
