@@ -12,7 +12,8 @@ from trustd.node.friends.tnl import Tnl
 from trustd.node.sharing.comparison import Comparison
 from trustd.node.sharing.cursors import Cursors
 from trustd.node.sharing.disclosure import Disclosure
-from trustd.node.sharing.log import PAGE, Log
+from trustd.node.sharing.log import Log
+from trustd.node.sharing.older_releases import page_size
 from trustd.node.sharing.push import MAX_PUSHED, Pusher, Reading
 from trustd.node.timing import elapsed
 from trustd.protocol.limits import MAX_ACCUSATIONS
@@ -46,30 +47,25 @@ class Telling:
 
     async def serve(self, peer: NodeId, request: Exchange) -> Ledger:
         await self._log.until_current()
-        log, scope = (
-            self._context.store.log,
-            self._disclosure.scope_for(peer, request.follows, request.skipped),
-        )
-        outsider, head, after = (
-            scope.only_withdrawals,
-            log.head,
-            self._cursors.number_of(request.cursor, scope),
-        )
+        log, size = self._context.store.log, page_size(request)
+        scope = self._disclosure.scope_for(peer, request.follows, request.skipped)
+        outsider, head = scope.only_withdrawals, log.head
+        after = self._cursors.number_of(request.cursor, scope)
         reading = Reading(request, scope, dict(request.wanted), self._cursors.at(head, scope))
         # First, so that nothing falls between this reply and the first push.
         before = self._pusher.note_exchange(peer, reading) if request.follows else None
         compares = request.compares and after is None
         page = (
-            [] if (compares and not outsider) or after == head else await log.after(scope, after or 0, PAGE)
+            [] if (compares and not outsider) or after == head else await log.after(scope, after or 0, size)
         )
         await self._comparison.charge(peer, len(page))
         tickets, hearsay = await self._disclosure.records_for(peer, page, outsider)
         # Outside our audience, a cursor must not show how much else the log holds.
         reached = self._cursors.at(page[-1].number if page else after or 0, scope)
         ledger = Ledger(reached, tickets, hearsay=hearsay, outsider=outsider)
-        if compares or (request.wants_checksums and len(page) <= PAGE // 2):
+        if compares or (request.wants_checksums and len(page) <= size // 2):
             ledger = replace(ledger, checksums=await self._comparison.checksums(peer, scope))
-        if len(page) > PAGE // 2:  # With vouch lists the message could grow too long.
+        if len(page) > size // 2:  # With vouch lists the message could grow too long.
             reading.cursor = 0
             if request.follows:  # News goes before the backlog.
                 newest = before.news if before else await log.after(scope, page[-1].number, MAX_PUSHED, True)

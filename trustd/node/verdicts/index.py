@@ -270,7 +270,8 @@ class VerdictIndex:
 
     async def _lapsed(self) -> Walk:
         self._assessor.next_review = inf
-        rows, now = await self._store.select_watched(Selection("review", _LAPSED_AT_ONCE)), self._context.now()
+        rows = await self._store.select_watched(Selection("review", _LAPSED_AT_ONCE))
+        now = self._context.now()
         reviews = [row.review or inf for _, row in rows]
         later = [each for each in reviews if each > now] or reviews[:1]
         self._assessor.next_review = min([self._assessor.next_review, *later])
