@@ -40,7 +40,9 @@ async def _ours(folder: Path) -> AsyncIterator[Callable[[int], Awaitable[Round]]
             subjects = [f"service:{number}-{each}" for each in range(QUERIES)]
             await witness.node.observations.add([Observation(each, 1.0, time.time()) for each in subjects])
             for subject in subjects:
-                witness.node.disclosure.signed((await witness.store.read(subject)).confirmed)
+                witness.node.disclosure.ticket_for(
+                    asker.node.id, (await witness.store.read(subject)).confirmed
+                )
             # Or the work that the observations leave behind would count as the queries'.
             await witness.node.index.settle(verdicts=True)
             await witness.store.sync()
