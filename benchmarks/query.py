@@ -34,22 +34,24 @@ async def _ours(folder: Path) -> AsyncIterator[Callable[[int], Awaitable[Round]]
         )
         asker = await stack.enter_async_context(node_in(folder / "asker", detect_rings=False))
         await asker.peering.introduce(witness.peering.address)
-        await witness.node.tnl.add(asker.node.id)
+        await witness.node.witnesses.tnl.add(asker.node.id)
 
         async def prepare(number: int) -> Round:
             subjects = [f"service:{number}-{each}" for each in range(QUERIES)]
-            await witness.node.observations.add([Observation(each, 1.0, time.time()) for each in subjects])
+            await witness.node.evidence.observations.add(
+                [Observation(each, 1.0, time.time()) for each in subjects]
+            )
             for subject in subjects:
                 witness.node.disclosure.ticket_for(
                     asker.node.id, (await witness.store.read(subject)).confirmed
                 )
             # Or the work that the observations leave behind would count as the queries'.
-            await witness.node.index.settle(verdicts=True)
+            await witness.node.verdicts.index.settle(verdicts=True)
             await witness.store.sync()
 
             async def ask_all() -> None:
                 for subject in subjects:
-                    (delivery,) = await asker.node.queries.ask([witness.node.id], [subject])
+                    (delivery,) = await asker.node.queries.travelling.ask([witness.node.id], [subject])
                     assert len(delivery.tickets) == 1
                 await asker.store.sync()
 

@@ -36,13 +36,13 @@ def _answer(authors: list[Notary], asker: str, subject: str, rng: Random) -> byt
 
 
 async def _take_in(runtime: Runtime, relay: str, answers: dict[str, bytes]) -> None:
-    held_tickets = runtime.node.held_tickets
+    held_tickets = runtime.node.evidence.tickets
     for subject, data in answers.items():
         answer = decode(data)
         assert isinstance(answer, Answer)
         delivery = held_tickets.receive(relay, QUERY, [subject], answer)
         await held_tickets.keep(delivery.tickets, relay, delivery.proof)
-        assert len((await runtime.node.scoring.report(Question(subject))).witnesses) == MAX_WITNESSES
+        assert len((await runtime.node.verdicts.scoring.report(Question(subject))).witnesses) == MAX_WITNESSES
     await runtime.store.sync()
 
 
@@ -60,7 +60,7 @@ async def _measure() -> Figures:
     with scratch() as folder:
         async with node_in(folder, detect_rings=False) as runtime:
             for friend in keys[:10]:
-                await runtime.node.tnl.add(friend.id)
+                await runtime.node.witnesses.tnl.add(friend.id)
             for number in range(ROUNDS):
                 subjects = [f"service:{number}-{batch}" for batch in range(BATCHES)]
                 answers = {subject: _answer(authors, runtime.node.id, subject, rng) for subject in subjects}

@@ -85,7 +85,7 @@ async def test_a_friend_without_a_link_is_called_before_it_is_shown_as_away(tmp_
     ):
         peering, friend = quiet.runtime.peering, other.runtime.node.id
         await peering.introduce(other.runtime.peering.address)
-        await quiet.runtime.node.tnl.add(friend)
+        await quiet.runtime.node.witnesses.tnl.add(friend)
         await eventually(lambda: friend in peering._overlay.table.contacts)
         peering._pool.links[friend].close()
         await eventually(lambda: not peering.is_linked(friend))
@@ -149,7 +149,7 @@ async def test_reports_that_their_holders_refuse_need_attention_until_they_are_p
     async with daemon_in_process(tmp_path / "holder", bootstrap=(daemon.runtime.peering.address,)) as holder:
         await eventually(daemon.runtime.node.context.network.neighbours)
         with monkeypatch.context() as spent:
-            spent.setattr(holder.runtime.node.holders, "_quota", Allowance(1e-9, 2))
+            spent.setattr(holder.runtime.node.queries.holders, "_quota", Allowance(1e-9, 2))
             await client.call(endpoints.OBSERVE, [requests.Outcome(each, "bad") for each in addresses(3)])
             assert await eventually(hints) == ["3 of your reports wait to be published for strangers"]
         await eventually(is_clear)

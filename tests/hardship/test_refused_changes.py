@@ -109,7 +109,7 @@ class World:
             await me.client.add_friend(friend)
         me.store.tables.standings[SUSPENDED] = Standing(suspended=("ssh",))
         me.store.tables.fates[DISPUTED] = Fate((CLAIMANT,), disputed=True)
-        node.credibility.retire(DISPUTED, "disputed")
+        node.witnesses.credibility.retire(DISPUTED, "disputed")
         await me.client.block("192.0.2.1")
         await me.client.allow(f"node:{DISPUTED}")
         await me.client.observe(REPORTED, "bad")

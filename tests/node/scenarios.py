@@ -73,11 +73,11 @@ async def tell(sim, node, subjects, value=0.0, times=1, ago=0.0, **details):
 async def hear(node, *friends):
     """Exchange with these nodes until the node has all that they share."""
     for friend in friends:
-        await node.following.exchange_with([friend.id])
+        await node.sharing.following.exchange_with([friend.id])
 
 
 async def blocklist(node, **manner):
-    return [each.span for each in await node.listing.whole(Question("", **manner))]
+    return [each.span for each in await node.verdicts.listing.whole(Question("", **manner))]
 
 
 async def listed(node, **manner):
@@ -94,7 +94,9 @@ async def subscribe(node, name, text, **details):
     async def fetch(_):
         return Download(io.BytesIO(text.encode()))
 
-    await Subscriptions(node.context, node.lists, fetch).add(name, Subscription("/list", DAY, **details))
+    await Subscriptions(node.context, node.evidence.lists, fetch).add(
+        name, Subscription("/list", DAY, **details)
+    )
 
 
 async def local(node, subject, **manner):

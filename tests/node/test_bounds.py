@@ -117,7 +117,7 @@ async def test_a_padded_proof_is_not_kept(sim):
         proof = padded(notary, Handover(asker.id, bytes(16), sim.now(), signed.digest()), padding)
         assert (
             len(
-                asker.held_tickets.receive(
+                asker.evidence.tickets.receive(
                     relay.id, bytes(16), ["service:x"], Answer((signed,), proof)
                 ).tickets
             )
@@ -172,8 +172,8 @@ async def test_reports_on_stuffed_subjects_do_not_swell_the_cache(sim):
     questions = [
         Question(each, "frep", "local", None, cluster=name) for each in SUBJECTS[:10] for name in "abcd"
     ]
-    await node.asking.ask_all(questions)
-    assert 0 < sum(node.asking.cached(each) is not None for each in questions) < len(questions)
+    await node.verdicts.asking.ask_all(questions)
+    assert 0 < sum(node.verdicts.asking.cached(each) is not None for each in questions) < len(questions)
 
 
 @simulated
@@ -183,8 +183,8 @@ async def test_copying_our_tickets_does_not_let_one_block_fill_the_tnl(sim):
     for copier in (*sim.add_many(12, min_links=0, origin="swarm"), honest):
         await publish(sim, node, copier.context.notary, SUBJECTS[:4], 1)
     await sim.rounds(2)
-    assert honest.id in node.tnl.active()
-    assert len(node.tnl.active()) == 4
+    assert honest.id in node.witnesses.weights.to_ask()
+    assert len(node.witnesses.weights.to_ask()) == 4
 
 
 @simulated

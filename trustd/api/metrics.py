@@ -26,7 +26,7 @@ class _Snapshot(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status, node, tables = self._status, self._runtime.node, self._runtime.store.tables
-        credibility = node.credibility
+        credibility = node.witnesses.credibility
         gauges = {
             "online": ("1 while the node has a link", status.online),
             "peers": ("Nodes linked or in the routing table", status.peers),

@@ -11,7 +11,7 @@ from trustd.crypto.identity import NodeId
 from trustd.net.peering import Peering
 from trustd.node.node import Node
 from trustd.node.timing import elapsed
-from trustd.node.verdicts import walks
+from trustd.node.verdicts import scans
 from trustd.protocol.reports import Question
 from trustd.store.errors import StoreError
 from trustd.store.sqlite import SqliteStore
@@ -25,7 +25,7 @@ CALL_PATIENCE = 1.5
 class Overview:
     def __init__(self, node: Node, peering: Peering, store: SqliteStore) -> None:
         self._node, self._peering, self._store = node, peering, store
-        self._tnl = store.tables.tnl
+        self._weights, self._tnl = node.witnesses.weights, node.witnesses.tnl.entries
         self._bans = Tally(self._count_bans, node.context.chores)
         self._reports = Tally(self._count_reports, node.context.chores)
         self._called: dict[NodeId, float] = {}
@@ -41,15 +41,17 @@ class Overview:
 
     async def bans(self) -> int | None:
         """How many addresses and ranges are banned, or in a dry run would be."""
-        cursor = await self._node.listing.cursor()
-        return await self._bans.get(cursor) if self._node.index.has_started else None
+        cursor = await self._node.verdicts.listing.cursor()
+        return await self._bans.get(cursor) if self._node.verdicts.index.has_started else None
 
     def friends(self) -> list[replies.Friend]:
         """As known now, and without their reports."""
         shown = []
         for node, friend in self._tnl.items():
-            standing, topics = standing_of(self._node, node)
-            if friend.by_hand and not self._node.credibility.is_replaced(node):
+            standing, topics = self._weights.status(node)
+            if self._weights.is_friend(
+                node, even_if_refused=True
+            ) and not self._node.witnesses.credibility.is_replaced(node):
                 online = self._peering.is_linked(node)
                 seen = self._node.context.now() if online else friend.seen
                 mutual = self._vouches_for_us(node)
@@ -71,43 +73,34 @@ class Overview:
         self._called = {node: at for node, at in self._called.items() if now - at < BETWEEN_CALLS}
         due = [
             node
-            for node in self._node.tnl.active()
-            if self._tnl[node].by_hand and node not in self._called and not self._peering.is_linked(node)
+            for node in self._weights.to_ask()
+            if self._weights.is_friend(node)
+            and node not in self._called
+            and not self._peering.is_linked(node)
         ][:MAX_CALLED_AT_ONCE]
         self._called |= dict.fromkeys(due, now)
         await asyncio.gather(*(self._peering.try_link(node, CALL_PATIENCE) for node in due))
 
     def _note_seen(self, node: NodeId) -> None:
-        if (friend := self._tnl.get(node)) is not None:
-            self._tnl[node] = replace(friend, seen=self._node.context.now())
+        self._node.witnesses.tnl.note(node, seen=self._node.context.now())
 
     def _vouches_for_us(self, node: NodeId) -> bool:
         """A list that is not public stops coming once we are off it, so alone it proves nothing."""
-        follows, its_list = node in self._store.tables.followers, self._node.vouches.lists.get(node)
+        follows, its_list = (
+            node in self._store.tables.followers,
+            self._node.witnesses.vouch_lists.lists.get(node),
+        )
         if its_list is None:
             return follows
         return self._node.id in its_list.vouches and (follows or its_list.public)
 
     async def _count_bans(self) -> int:
         count = 0
-        async for page in walks.rows(self._store, True, start="ip:"):
-            count += len({ban.scope for ban in self._node.bans.listed(Question(""), page)})
+        async for page in scans.rows(self._store, True, start="ip:"):
+            count += len({ban.scope for ban in self._node.verdicts.bans.listed(Question(""), page)})
         return count
 
     async def _count_reports(self) -> dict[NodeId, int]:
         with suppress(StoreError):
             await self._store.sync()
         return await self._store.count_tickets(list(self._tnl), self._node.context.now())
-
-
-def standing_of(node: Node, peer: NodeId) -> tuple[replies.Standing, tuple[str, ...]]:
-    """The gravest that applies, and the topics that it is about."""
-    credibility, held = node.credibility, node.context.tables.standings.get(peer)
-    if held is not None and held.retired in ("disputed", "expelled"):
-        return held.retired, ()
-    if credibility.refuses(peer):
-        return "blocked" if node.rules.action_on_node(peer) == "block" else "refused", ()
-    if suspended := credibility.suspensions(peer):
-        return "suspended", suspended
-    doubted = tuple(topic for topic in (held.topics if held else ()) if credibility.doubts(peer, topic))
-    return "doubted" if doubted else "good", doubted

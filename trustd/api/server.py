@@ -106,7 +106,7 @@ class Api:
 
     async def _trust(self, request: web.Request) -> web.Response:
         """The hot path: a repeated question is neither parsed nor encoded again."""
-        url, asking = request.raw_path, self._runtime.node.asking
+        url, asking = request.raw_path, self._runtime.node.verdicts.asking
         known = self._questions.get(url)
         if known is None:
             asked: requests.Ask = _from_query(endpoints.TRUST, request)
@@ -122,7 +122,7 @@ class Api:
     async def _blocklist(self, request: web.Request) -> web.Response:
         """The tag is weak, because the labels hold scores, which drift."""
         wanted: requests.BlocklistFormat = _from_query(endpoints.BLOCKLIST, request)
-        question, cursor = blocklist.manner(wanted), await self._runtime.node.listing.cursor()
+        question, cursor = blocklist.manner(wanted), await self._runtime.node.verdicts.listing.cursor()
         headers = _TEXT | {"ETag": f'W/"{cursor}"'}
         if any(tag.value == cursor for tag in request.if_none_match or ()):
             return web.Response(status=304, headers=headers)
@@ -160,7 +160,7 @@ class Api:
 
     async def _hang_up(self, _: web.Application) -> None:
         self._streams.close()
-        self._runtime.node.listing.end_waits()
+        self._runtime.node.verdicts.listing.end_waits()
 
 
 def _from_query(route: Endpoint[Any], request: web.Request) -> Any:

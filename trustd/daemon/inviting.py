@@ -7,8 +7,8 @@ from trustd.daemon import invitation as plain
 from trustd.daemon.friend_invitation import MAX_ADDRESSES, FriendInvitation
 from trustd.net.addresses import Scope
 from trustd.net.peering import Peering
-from trustd.node.friends.tnl import MAX_NAME
 from trustd.node.node import Node
+from trustd.node.witnesses.tnl import MAX_NAME
 
 OWN_NAME = "name"
 """In the table `state`: what this node last called itself, or was called by its inviter."""
@@ -26,14 +26,14 @@ async def invite(
 
     state = node.context.tables.state
     own_name = request.own_name or state.get(OWN_NAME) or socket.gethostname().partition(".")[0][:MAX_NAME]
-    secret, key = await node.invitations.create(request.friend, own_name, request.lasts)
+    secret, key = await node.friends.invitations.create(request.friend, own_name, request.lasts)
     if request.own_name:
         state[OWN_NAME] = own_name
     addresses, relays = peering.whereabouts()
     # A node that peers can dial needs no relay, and the invitation then names no other member.
     relays = [] if status.net.reachable and status.profile != "edge" else relays
     addresses = [best.address] if request.address else list(dict.fromkeys([*addresses, best.address]))
-    expires, founder = node.invitations.stored[key].expires, node.members.founder
+    expires, founder = node.friends.invitations.stored[key].expires, node.friends.members.founder
     made = FriendInvitation(
         status.network,
         bytes.fromhex(node.id),
@@ -45,6 +45,6 @@ async def invite(
     )
     relayed = any(plain.reach_of(address) is Scope.PUBLIC for _, address in relays)
     warnings = [] if relayed else list(plain.doubts(best, status))
-    if any(each.name == request.friend for each in node.context.tables.tnl.values()):
+    if any(each.name == request.friend for each in node.witnesses.tnl.entries.values()):
         warnings.append("you have a friend of that name already, and whoever else joins will share it")
     return replies.NewInvitation(str(made), warnings, key, expires)

@@ -16,9 +16,9 @@ from trustd.daemon.settings_file import SettingsFile
 from trustd.net.addresses import format_address, is_numeric, parse_address
 from trustd.net.interface import UnreachableError
 from trustd.net.peering import Peering
-from trustd.node.friends.tnl import MAX_FRIENDS, MAX_NAME, checked_name
 from trustd.node.node import Node
 from trustd.node.settings import Settings, load_settings
+from trustd.node.witnesses.tnl import MAX_FRIENDS, MAX_NAME, checked_name
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.subjects import plain_text
 from trustd.store.errors import StoreError
@@ -59,8 +59,8 @@ async def join(guest: Guest, request: requests.Join) -> Joined:
     invitation = parse_invitation(request.invitation)
     await _require_room(guest, invitation.network, invitation.node)
     async with guest.node.context.store.changing() as write:
-        await write(guest.node.invitations.edits_to_befriend(invitation.node, name))
-        guest.node.invitations.befriend(invitation.node, name, "joined its network")
+        await write(guest.node.friends.invitations.edits_to_befriend(invitation.node, name))
+        guest.node.friends.invitations.befriend(invitation.node, name, "joined its network")
     joined = Joined(invitation.network, invitation.node, invitation.address, "needs-start", name=name)
     return await _enter(guest, joined, invitation.node, guest.node.context.settings.closed)
 
@@ -85,8 +85,8 @@ async def _become_friends(guest: Guest, invitation: FriendInvitation, name: str)
     joined = Joined(invitation.network, inviter, address, "needs-start", name=name, mutual=True)
     await _move(guest, invitation.network, founder is not None)
     if founder is not None:
-        guest.node.members.enter(founder, welcome.admissions)
-    guest.node.invitations.befriend(inviter, name, f"took up the invitation of {name or inviter}")
+        guest.node.friends.members.enter(founder, welcome.admissions)
+    guest.node.friends.invitations.befriend(inviter, name, f"took up the invitation of {name or inviter}")
     if through == guest.node.id:  # We are the inviter's relay, so it is linked with us already.
         return await _saved(guest, replace(joined, state="linked"))
     return await _enter(guest, joined, through, founder is not None)
@@ -98,7 +98,7 @@ def _printable(name: str) -> str:
 
 def _unmistakable(node: Node, inviter: NodeId, name: str) -> str:
     """The inviter chose this name, and many hosts have the same."""
-    taken = {each.name.casefold() for key, each in node.context.tables.tnl.items() if key != inviter}
+    taken = {each.name.casefold() for key, each in node.witnesses.tnl.entries.items() if key != inviter}
     if name and name.casefold() in {*taken, "this node", "you"}:
         return f"{name[: MAX_NAME - 5]}-{inviter[:4]}"
     return name
@@ -177,12 +177,12 @@ def _require_same(home: Home, own: str, invited: str) -> None:
 
 def _require_alike(node: Node, founder: NodeId | None) -> None:
     """An invitation may close a node, but neither open one nor take it from its fellow members."""
-    members = node.members
+    members = node.friends.members
     if not members.is_closed or founder == members.founder:
         return
     if founder is None:
         raise InvalidInputError(
             "this network is closed, and the inviter's is not: invite them instead, or start with --open"
         )
-    if members.roll.members.keys() - {node.id}:
+    if members.membership.members.keys() - {node.id}:
         raise InvalidInputError("this node is a member of another closed network: join with another --home")

@@ -90,28 +90,28 @@ class RunningNode:
         peering = Peering(identity, notary, options, store.tables.saved_peers, self._now, rng)
         node = self._make_node(Context(settings, notary, store, peering, self._now, rng))
         self.node, self.peering = node, peering
-        self.subscriptions = Subscriptions(node.context, node.lists, fetch_list)
+        self.subscriptions = Subscriptions(node.context, node.evidence.lists, fetch_list)
         self.overview = Overview(node, peering, store)
         store.tables.state.update(network=settings.network, closed=str(settings.closed).lower())
         with suppress(StoreError):  # With a full disk it still answers questions.
             await store.sync()
         self._parts.push_async_callback(node.close)
         if self.online:
-            peering.favour(node.tnl.is_active)
+            peering.favour(node.witnesses.weights.is_asked)
             node.start()
             node.keep_running(self.subscriptions.run)
             node.keep_running(self.overview.run)
-            node.keep_running(Retraction(node.context, node.lists, node.observations).run)
+            node.keep_running(Retraction(node.context, node.evidence.lists, node.evidence.observations).run)
             await peering.start()
             self._parts.push_async_callback(peering.close)
 
     async def _rotate_key(self, stolen: bool) -> replies.NewKey:
         old, seed = self.node, SystemRandom().randbytes(KEY_BYTES)
-        await old.own_keys.sign_for(Identity(seed).id, stolen)
+        await old.friends.own_keys.sign_for(Identity(seed).id, stolen)
         try:
             await asyncio.to_thread(self.home.replace_key, seed)
         except StoreError:
-            old.own_keys.take_back()
+            old.friends.own_keys.take_back()
             raise
         await self.start(old.context.settings)
         return replies.NewKey(self.node.id, old.id)

@@ -12,7 +12,6 @@ from msgspec import Struct
 
 from trustd.crypto.identity import NodeId
 from trustd.protocol.records import Ticket
-from trustd.store.log import LogEntry
 
 
 class Change(Struct, frozen=True, gc=False):
@@ -37,10 +36,6 @@ class RunMet(Change, frozen=True):
 
 class TicketsRenewed(Change, frozen=True):
     """Own tickets were signed anew."""
-
-
-class LogAppended(Change, frozen=True):
-    entries: Sequence[LogEntry]
 
 
 class VouchListsChanged(Change, frozen=True):
@@ -77,17 +72,11 @@ class RangeBansChanged(AnswersOutdated, frozen=True):
     """Or the addresses that are spared from them."""
 
     subjects: Sequence[str] = ()
-    """Where, unless BansChanged tells that."""
+    """These say where, unless the index has noted that itself."""
 
 
 class ListsChanged(RangeBansChanged, frozen=True):
     subjects: Sequence[str] = ("ip:0.0.0.0/0", "ip:::/0")
-
-
-class BansChanged(Change, frozen=True):
-    """The index has other bans on this address or range, or another reason to spare it."""
-
-    subject: str
 
 
 class ClockJumped(AnswersOutdated, frozen=True):

@@ -17,6 +17,7 @@ from trustd.node.settings import Settings
 from trustd.protocol.messages import Message
 from trustd.protocol.notary import Notary
 from trustd.store.interface import Store
+from trustd.trust.models import MODELS
 
 MAX_CHORES = 256
 
@@ -39,6 +40,8 @@ class Context:
     ) -> None:
         self.id = notary.id
         self.settings = settings
+        self.model = MODELS[settings.model]
+        """It answers the questions that name no other, and judges the witnesses."""
         self.notary = notary
         self.store = store
         self.tables = store.tables

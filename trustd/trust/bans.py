@@ -12,14 +12,12 @@ from math import inf, log2
 from msgspec import Struct
 
 from trustd.trust.agreement import CONTENT_KINDS
-from trustd.trust.evidence import DAY, NEUTRAL, Summary
+from trustd.trust.evidence import AMPLE, DAY, NEUTRAL, Summary
 from trustd.trust.topics import MAX_LASTS, Topic, overlap, topics_of
 
 USUAL_LENGTH = 7 * DAY
-AMPLE = 5
-"""Own good dealings that no hearsay outweighs."""
 OWN_PRAISE = 0.4
-"""What each of fewer weighs, where a friend's word weighs 1."""
+"""Each own good dealing weighs this, where a friend's word weighs 1."""
 LEAST_SHARE = 0.1
 """A witness whom less of our trust reaches counts as a stranger."""
 STRANGERS_SUPPORT = 0.015

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from trustd.trust import voices
 from trustd.trust.evidence import (
+    AMPLE,
     DAY,
     NEUTRAL,
     Assessment,
@@ -34,7 +35,6 @@ CONFIDENT_VOICE = 1.0
 # These three are counted in own dealings.
 OWN_DOUBT = 0.15
 MAX_HEARSAY = 2.0
-AMPLE = 5
 
 MIN_SCREENED_VOICES = 8
 MIN_SCREENED_GRADES = 3

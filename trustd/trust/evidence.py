@@ -11,6 +11,8 @@ from msgspec import Meta, Struct
 MAX_TIME = 2.0**35
 MAX_COUNT = 2**31
 NEUTRAL = 0.5
+AMPLE = 5
+"""No hearsay outweighs so many own dealings."""
 HOUR = 3600.0
 DAY = 24 * HOUR
 

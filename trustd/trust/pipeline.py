@@ -1,33 +1,20 @@
 """The one path of every question: screen the opinions, then weigh, score and decide."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from trustd.trust import beta, cfmbrf, default, frep
+from trustd.trust import beta
 from trustd.trust.evidence import Assessment, Evidence, Model, Opinion, Screen, left_out, nobody_knows
 from trustd.trust.filters import SCREENS
-
-_SCORERS: dict[Model, Callable[[Evidence], Assessment]] = {
-    "default": default.assess,
-    "beta": beta.assess,
-    "cfmbrf": cfmbrf.assess,
-    "frep": frep.assess,
-}
-# The default model screens as it weighs, because its filter needs the witnesses' voices.
-_USUAL_SCREEN: dict[Model, Screen] = {
-    "default": "none",
-    "beta": "deviation",
-    "cfmbrf": "none",
-    "frep": "none",
-}
+from trustd.trust.models import MODELS
 
 
 def assess(model: Model, evidence: Evidence, screen: Screen | None = None) -> Assessment:
     """Every opinion comes back among the witnesses, the weightiest first."""
     if evidence.own is None and not evidence.opinions and evidence.first_impression is None:
         return nobody_knows()
-    screen = screen or _USUAL_SCREEN[model]
+    screen = screen or MODELS[model].screen
     kept: list[Opinion] = []
     dropped = []
     for opinion, objection in zip(evidence.opinions, _objections(model, screen, evidence), strict=True):
@@ -35,7 +22,7 @@ def assess(model: Model, evidence: Evidence, screen: Screen | None = None) -> As
             kept.append(opinion)
         else:
             dropped.append(left_out(opinion, objection))
-    assessment = _SCORERS[model](replace(evidence, opinions=kept) if dropped else evidence)
+    assessment = MODELS[model].assess(replace(evidence, opinions=kept) if dropped else evidence)
     witnesses = sorted([*assessment.witnesses, *dropped], key=lambda each: (-each.weight, not each.used))
     return replace(assessment, witnesses=witnesses)
 
@@ -43,9 +30,8 @@ def assess(model: Model, evidence: Evidence, screen: Screen | None = None) -> As
 def _objections(model: Model, screen: Screen, evidence: Evidence) -> Sequence[str | None]:
     """For each opinion, why it is left out, if it is."""
     objections = _screened(screen, evidence)
-    if model == "default":
+    if MODELS[model].uses_trust_paths:
         return objections
-    # The papers' models have no weight that a ring could lose, short of all of it.
     return [
         "member of a collusion ring" if opinion.in_ring else objection
         for opinion, objection in zip(evidence.opinions, objections, strict=True)

@@ -27,7 +27,7 @@ async def test_only_the_views_of_honest_nodes_count(testnet):
     overview = Overview(folder, folder.members())
     await overview.sample()
     for judge, judged in ((honest, liar), (liar, honest)):
-        judge.credibility.note(judged.id, "false_authored", Signed(b"", b"", b""), 9)
+        judge.witnesses.credibility.note(judged.id, "false_authored", Signed(b"", b"", b""), 9)
     await overview.sample()
     await overview.sample()
 

@@ -34,7 +34,7 @@ async def test_an_unreadable_ticket_costs_only_itself(sim, path):
     if path == "publish":
         assert (await node.handle(author.id, Publish(records))).reason == "invalid"
     elif path == "answer":
-        await node.queries.ask([sim.add(answering(lambda _: records)).id], ONE)
+        await node.queries.travelling.ask([sim.add(answering(lambda _: records)).id], ONE)
     else:
 
         async def serve(*_):
@@ -57,7 +57,7 @@ async def test_topics_that_cannot_be_read_leave_the_plain_report(sim, topics):
 @simulated
 async def test_a_peers_reason_length_and_date_are_bounded(sim):
     me, notary, now = sim.add(), new_notary(sim), sim.now()
-    await me.tnl.add(notary.id)
+    await me.witnesses.tnl.add(notary.id)
     topic = ["ssh", 1, now + 9999 * DAY, 0.0, 0.0, now + 9999 * DAY, 1e300, "a\x1b[2J\nb\u202e" + "c" * 280]
     await me.handle(notary.id, Publish((with_topics(sim, notary, [topic]),)))
     report = await local(me, ONE[0])

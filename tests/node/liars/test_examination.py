@@ -35,7 +35,9 @@ def test_eager_liars_are_caught_before_they_outvote_a_lone_witness(model):
         await sim.observe(witness, RARE, 1.0)
         await sim.befriend(asker, witness, *liars)
         assert (await sim.ask(asker, RARE, model)).verdict == "trust"
-        assert [node for node in asker.context.tables.tnl if asker.credibility.of(node) > 0.3] == [witness.id]
+        assert [node for node in asker.context.tables.tnl if asker.witnesses.credibility.of(node) > 0.3] == [
+            witness.id
+        ]
 
     simulate(scenario)
 
@@ -73,11 +75,11 @@ async def proven_then_wrong(sim, witness, asker):
     await sim.befriend(asker, witness)
     for subject in agreed:
         await sim.observe(asker, subject, 1.0)
-    await asker.queries.ask([witness.id], agreed)
-    assert asker.credibility.track_record(witness.id, "service").true_authored > 5
+    await asker.queries.travelling.ask([witness.id], agreed)
+    assert asker.witnesses.credibility.track_record(witness.id, "service").true_authored > 5
     await sim.sleep(100)
     await sim.observe(asker, "service:slip", 1.0)
-    await asker.queries.ask([witness.id], ["service:slip"])
+    await asker.queries.travelling.ask([witness.id], ["service:slip"])
     return agreed
 
 
@@ -86,9 +88,9 @@ def test_a_turncoat_that_slips_is_asked_again_and_loses_what_it_recants():
         asker = sim.add()
         turncoat = sim.add(partial(make_attacker, "turncoat", plot=Plot(turn_after=50), oracle=lambda _: 1.0))
         await proven_then_wrong(sim, turncoat, asker)
-        assert not asker.credibility.suspensions(turncoat.id)
+        assert not asker.witnesses.credibility.suspensions(turncoat.id)
         assert (await sim.ask(asker, RARE)).verdict == "unknown"
-        assert asker.credibility.suspensions(turncoat.id) == ("service",)
+        assert asker.witnesses.credibility.suspensions(turncoat.id) == ("service",)
 
     simulate(scenario)
 
@@ -115,13 +117,13 @@ def test_an_honest_friend_that_changes_its_mind_once_loses_only_that_agreement()
         for subject in (RARE, *(f"service:agreed{number}" for number in range(6))):
             await sim.observe(friend, subject, 1.0)
         agreed = await proven_then_wrong(sim, friend, asker)
-        before = asker.credibility.track_record(friend.id, "service")
+        before = asker.witnesses.credibility.track_record(friend.id, "service")
         for _ in range(3):
             await sim.observe(friend, agreed[0], 0.0)
-        await asker.queries.ask([friend.id], agreed[:1])
+        await asker.queries.travelling.ask([friend.id], agreed[:1])
         report = await sim.ask(asker, RARE)
         assert report.verdict == "trust" and report.confidence > 0.3
-        after = asker.credibility.track_record(friend.id, "service")
+        after = asker.witnesses.credibility.track_record(friend.id, "service")
         assert round(before.true_authored - after.true_authored) == round(after.false_authored) == 1
 
     simulate(scenario)

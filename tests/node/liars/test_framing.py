@@ -31,7 +31,7 @@ async def test_tickets_picked_out_and_sent_as_feedback_do_not_count_against_thei
     framer = sim.add(min_links=0)
     for subject, signed in picked.items():
         assert await dispute(sim, judge, framer, subject, signed) == Done()
-    assert judge.credibility.of(victim.id) == 0.5
+    assert judge.witnesses.credibility.of(victim.id) == 0.5
 
 
 @simulated
@@ -40,8 +40,8 @@ async def test_nor_do_they_as_the_answer_to_a_challenge_that_a_stranger_provoked
     framer = sim.add(answering(lambda asked: [picked[each] for each in asked.subjects]), min_links=0)
     await dispute(sim, judge, framer, SUBJECTS[0], ticket(sim, framer.context.notary, SUBJECTS[0], 0))
     await sim.sleep(10)
-    assert framer.id in judge.queries.cooperation
-    assert judge.credibility.of(victim.id) == 0.5
+    assert framer.id in judge.queries.travelling.cooperation
+    assert judge.witnesses.credibility.of(victim.id) == 0.5
 
 
 @pytest.mark.parametrize("way", ["answer", "gossip"])
@@ -54,10 +54,10 @@ async def test_an_expired_ticket_does_not_count_against_its_author(sim, way):
     await sim.sleep(31 * DAY)
     judge, framer = await sim.restart(judge), sim.add(answering(lambda _: picked), min_links=0)
     if way == "answer":
-        assert await judge.queries.ask([framer.id], SUBJECTS)
+        assert await judge.queries.travelling.ask([framer.id], SUBJECTS)
     else:
-        await judge.log.take(framer.id, (), picked)
-    assert judge.credibility.of(victim.id) == 0.5
+        await judge.sharing.log.take(framer.id, (), picked)
+    assert judge.witnesses.credibility.of(victim.id) == 0.5
 
 
 @simulated
@@ -65,10 +65,10 @@ async def test_a_head_whose_answer_is_full_is_not_said_to_withhold(sim):
     asker, *members = sim.add_many(8, learn=False)
     subjects = [f"service:{number}" for number in range(64)]
     for member in members:
-        await member.clusters.join("c")
+        await member.queries.clusters.join("c")
         await sim.observe(member, subjects[0], 1)
     await sim.sleep(60)
-    assert await asker.clusters.collect(subjects, "c") == len(members)
+    assert await asker.queries.clusters.collect(subjects, "c") == len(members)
     assert not await events(asker, "withheld")
 
 
@@ -88,8 +88,8 @@ async def test_false_votes_that_came_through_a_relay_get_neither_end_refused(sim
         subject = f"service:{number}"
         await sim.observe(author, subject, 0)
         ticket = read_ticket(await own_ticket(author, subject))
-        await asker.held_tickets.keep([ticket], relay.id)
+        await asker.evidence.tickets.keep([ticket], relay.id)
         await sim.observe(asker, subject, 1)
     for victim in (author, relay):
-        assert asker.credibility.of(victim.id) < 0.4
-        assert not asker.credibility.refuses(victim.id)
+        assert asker.witnesses.credibility.of(victim.id) < 0.4
+        assert not asker.witnesses.credibility.refuses(victim.id)

@@ -20,9 +20,9 @@ async def test_either_method_finds_a_ring_among_held_tickets(sim, method, factor
         for service in SERVICES:
             await sim.observe(node, service, 0.9)
     await sim.sleep(60)
-    await asker.queries.ask(
+    await asker.queries.travelling.ask(
         [node.id for node in (*honest, *ring)], [*SERVICES, *(f"node:{key.id}" for key in keys)]
     )
-    await asker.rings.scan()
-    assert asker.rings.members == {node.id for node in ring}
-    assert factor in asker.rings.found[0].factors
+    await asker.liars.rings.scan()
+    assert asker.witnesses.weights.ring_members == {node.id for node in ring}
+    assert factor in asker.liars.rings.found[0].factors

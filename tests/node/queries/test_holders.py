@@ -7,7 +7,7 @@ import pytest
 from tests.node.hostile import own_ticket
 from tests.node.scenarios import chain, heard_from, simulated
 from trustd.node.evidence.tickets import MAX_TICKETS_PER_SUBJECT
-from trustd.node.queries.holders import REPLICAS
+from trustd.node.sharing import REPLICAS
 from trustd.protocol.messages import Publish, Refusal, encode
 from trustd.store.rows import Observation
 from trustd.testnet.attackers import Plot, make_attacker, seed_near

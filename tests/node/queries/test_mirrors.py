@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 
 from tests.node.scenarios import heard_from, overheard, simulated
-from trustd.node.queries.holders import REPLICAS
 from trustd.node.queries.mirrors import COPIES_BURST_PER_ORIGIN, COPY_LIFETIME
+from trustd.node.sharing import REPLICAS
 from trustd.protocol.limits import MAX_WITNESSES
 from trustd.protocol.messages import Answer, Lookup
 from trustd.protocol.subjects import overlay_key

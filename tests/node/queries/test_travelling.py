@@ -47,7 +47,7 @@ async def test_one_peer_cannot_buy_endless_work_with_fresh_queries(sim):
     greedy, relay, behind = await chain(sim, 3, learn=False)
     asked = overheard(sim, Query)
     for _ in range(40):
-        query = Query(greedy.queries.new_id(), ("service:x",), "tnl", 2, MAX_BUDGET, 1.0)
+        query = Query(greedy.queries.travelling.new_id(), ("service:x",), "tnl", 2, MAX_BUDGET, 1.0)
         await relay.handle(greedy.id, query)
     assert sum(1 + query.budget for _, receiver, query in asked if receiver == behind.id) < 12 * MAX_BUDGET
 
@@ -72,7 +72,9 @@ async def test_a_batch_travels_as_one_query_and_only_what_is_open_goes_on(sim):
     await sim.observe(relay, "service:a", 1)
     await sim.observe(witness, "service:b", 0)
     asked = overheard(sim, Query)
-    reports = await asker.asking.ask_all([Question(f"service:{name}", "frep", "tnl") for name in "ab"])
+    reports = await asker.verdicts.asking.ask_all(
+        [Question(f"service:{name}", "frep", "tnl") for name in "ab"]
+    )
     assert [report.verdict for report in reports] == ["trust", "distrust"]
     assert [query.subjects for *_, query in asked] == [("service:a", "service:b"), ("service:b",)]
 
@@ -93,9 +95,9 @@ async def test_tickets_count_only_under_a_proof_that_fits(sim, fault):
         [bytes(16) if fault == "other tickets" else ticket.digest],
     )
     answer = Answer((ticket.signed,), None if fault == "no proof" else proof)
-    assert list(asker.held_tickets.receive(relay.id, query, ["service:x"], answer).tickets) == [ticket] * (
-        fault == "none"
-    )
+    assert list(asker.evidence.tickets.receive(relay.id, query, ["service:x"], answer).tickets) == [
+        ticket
+    ] * (fault == "none")
 
 
 @simulated
@@ -106,7 +108,7 @@ async def test_a_newer_ticket_replaces_an_older_and_never_the_reverse(sim):
     await sim.ask(asker, "service:x", "frep", "tnl")
     await sim.observe(witness, "service:x", 0)
     await sim.ask(asker, "service:x", "frep", "tnl")
-    await asker.held_tickets.keep([old])
+    await asker.evidence.tickets.keep([old])
     (heard,) = (await sim.ask(asker, "service:x", "frep", "local")).witnesses
     assert heard.observations == 2
 

@@ -124,16 +124,19 @@ async def test_a_ticket_that_is_dropped_and_told_again_earns_no_second_credit(si
     await sim.sleep(5)
 
     def credit():
-        records = me.credibility.conduct(author.id), me.credibility.track_record(author.id, "ssh")
+        records = (
+            me.witnesses.credibility.conduct(author.id),
+            me.witnesses.credibility.track_record(author.id, "ssh"),
+        )
         return [each.true_authored for each in records]
 
     earned, recalls = credit(), overheard(sim, Recall)
     assert all(earned)
     for _ in range(3):
-        await author.tnl.remove(me.id)
+        await author.witnesses.tnl.remove(me.id)
         await sim.sleep(5)
         assert author.id not in (await me.context.store.read(BANNED)).unconfirmed
-        await author.tnl.add(me.id)
+        await author.witnesses.tnl.add(me.id)
         await sim.sleep(5)
         assert credit() == pytest.approx(earned, rel=0.01)
     assert recalls

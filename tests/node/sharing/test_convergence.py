@@ -45,7 +45,7 @@ class History:
         chain = list(pairwise(self.nodes))
         both_ways = [*chain, *(pair[::-1] for pair in chain)]
         for one, other in self.rng.choice((chain, both_ways, both_ways, list(permutations(self.nodes, 2)))):
-            await one.tnl.add(other.id)
+            await one.witnesses.tnl.add(other.id)
 
     def running(self):
         return [node for node in self.nodes if node.id in self.sim.nodes]
@@ -67,8 +67,8 @@ class History:
 
     async def vouch(self, node):
         other = self.rng.choice([each for each in self.nodes if each is not node])
-        if not await node.tnl.remove(other.id):
-            await node.tnl.add(other.id)
+        if not await node.witnesses.tnl.remove(other.id):
+            await node.witnesses.tnl.add(other.id)
 
     async def stop(self, node):
         if len(self.running()) > 1:

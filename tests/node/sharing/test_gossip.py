@@ -26,7 +26,7 @@ def test_a_record_travels_two_steps_and_is_then_given_in_answers():
         await sim.rounds(4)
         assert await relays(sim, second) == [third.id]
         assert await relays(sim, first) == []
-        [delivery] = await first.queries.ask([second.id], [SUBJECT])
+        [delivery] = await first.queries.travelling.ask([second.id], [SUBJECT])
         assert [ticket.author for ticket in delivery.tickets] == [last.id]
 
     simulate(scenario)
@@ -47,7 +47,7 @@ def test_the_records_of_a_friend_who_was_dropped_meanwhile_go_no_further():
     async def scenario(sim):
         first, second, last = await chain(sim, 3)
         await sim.rounds(0.5)
-        await second.tnl.remove(last.id)
+        await second.witnesses.tnl.remove(last.id)
         await sim.rounds(4)
         assert await relays(sim, second) == [None]
         assert await relays(sim, first) == []

@@ -50,7 +50,7 @@ async def test_a_former_friend_loses_a_ban_that_was_forgotten_while_it_was_off(s
     assert await listed(former) == {BANNED}
     await sim.stop(former)
     if parting == "remove":
-        await author.tnl.remove(former.id)
+        await author.witnesses.tnl.remove(former.id)
     else:
         await author.rules.put(f"node:{former.id}", "block", "", None)
     await author.forget(BANNED)
@@ -99,7 +99,7 @@ async def test_a_restore_from_before_a_forget_does_not_revive_the_ban(sim, share
     await sim.sleep(5)
     assert await listed(newcomer) == {OTHER}
     assert [each.subject for each in await events(author, "forgotten-since-backup")] == [BANNED]
-    assert not friend.credibility.is_guilty(author.id)
+    assert not friend.witnesses.credibility.is_guilty(author.id)
 
 
 @pytest.mark.parametrize("share", ["tnl", "none"])
@@ -130,6 +130,6 @@ async def test_a_change_of_vouches_by_a_friends_friend_takes_effect_at_once(sim)
         await sim.befriend(friends_friend, author)
         await sim.sleep(5)
         assert await listed(me) == {BANNED}
-        await friends_friend.tnl.remove(author.id)
+        await friends_friend.witnesses.tnl.remove(author.id)
         await sim.sleep(5)
         assert await listed(me) == set()

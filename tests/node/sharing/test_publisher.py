@@ -17,10 +17,10 @@ async def test_a_ticket_that_no_holder_takes_is_shown_as_unplaced_until_one_does
     witness = sim.add()
     await sim.observe(witness, "service:x", 0)
     await sim.rounds(2)
-    assert len(witness.publisher.unplaced) == 1
+    assert len(witness.sharing.publisher.unplaced) == 1
     Overloaded.busy = False
     await sim.rounds(4)
-    assert len(witness.publisher.unplaced) == 0
+    assert len(witness.sharing.publisher.unplaced) == 0
     assert heard_from(await sim.ask(asker, "service:x", via="overlay")) == {witness.id}
 
 

@@ -117,7 +117,9 @@ async def test_after_a_restore_a_friend_holds_just_what_the_restored_node_says(s
     friend = await sim.restart(friend)
     await sim.sleep(5)
     assert await listed(friend) == set(addresses(12, 100))
-    assert not friend.credibility.is_guilty(author.id) and author.arrivals.clone_seen is None
+    assert (
+        not friend.witnesses.credibility.is_guilty(author.id) and author.friends.arrivals.clone_seen is None
+    )
 
 
 @simulated
@@ -131,7 +133,7 @@ async def test_a_crowd_of_followers_is_bounded_and_keeps_no_friend_out(sim):
     await sim.befriend(friend, author)
     await sim.sleep(10)
     assert len(author.context.tables.followers) == MAX_FOLLOWERS_PER_ORIGIN + 1
-    await friend.tnl.remove(author.id)
+    await friend.witnesses.tnl.remove(author.id)
     await tell(sim, author, ONE)
     await sim.sleep(1)
     assert friend.id not in author.context.tables.followers
@@ -193,6 +195,6 @@ async def test_a_suspension_that_lifts_bans_lifts_them_at_our_followers_too(sim)
     await tell(sim, me, addresses(20), 1.0, 10)
     await sim.sleep(5)
     assert await listed(follower) == set()
-    me.credibility.pardon(author.id)
+    me.witnesses.credibility.pardon(author.id)
     await sim.sleep(5)
     assert await listed(follower) == set(addresses(20, 20))

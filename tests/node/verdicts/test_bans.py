@@ -12,7 +12,7 @@ ONE = ["ip:192.0.2.7"]
 async def pair(sim, **settings):
     me, friend = sim.add(min_links=0, **settings), sim.add(min_links=0)
     sim.link(me, friend)
-    await me.tnl.add(friend.id, name="seedbox")
+    await me.witnesses.tnl.add(friend.id, name="seedbox")
     return me, friend
 
 
@@ -25,7 +25,7 @@ async def blocked(node, subject, **manner):
 async def test_more_friends_do_not_weaken_one_friends_report(sim, friends):
     me, friend = await pair(sim)
     for _ in range(friends - 1):
-        await me.tnl.add(sim.new_key().id)
+        await me.witnesses.tnl.add(sim.new_key().id)
     await tell(sim, friend, ONE)
     await hear(me, friend)
     assert await listed(me) == set(ONE)
@@ -52,7 +52,7 @@ async def test_a_ban_says_who_why_and_until_when_and_then_ends(sim):
 @simulated
 async def test_a_friends_friend_is_named_by_the_friend_who_vouches_for_it(sim):
     me, friend, far = await chain(sim, 3)
-    await me.tnl.add(friend.id, name="ben")
+    await me.witnesses.tnl.add(friend.id, name="ben")
     await sim.rounds(1)
     await tell(sim, far, ONE)
     await sim.sleep(5)

@@ -4,7 +4,7 @@ import pytest
 
 from tests.node.hostile import publish
 from tests.node.scenarios import addresses, backup, chain, events, hear, listed, local, simulated, tell
-from trustd.node.verdicts import index, listing
+from trustd.node.verdicts import index, journal
 from trustd.protocol.reports import Question
 from trustd.protocol.spans import EVERYTHING
 from trustd.store.memory import MemoryStore
@@ -19,11 +19,11 @@ async def test_a_strangers_complaints_ban_once_it_is_a_friend_and_no_longer_once
     node, witness = sim.add(watch=watch, min_links=0), sim.add(min_links=0)
     await publish(sim, node, witness.context.notary, addresses(40), 0)
     assert await listed(node) == set()
-    await node.tnl.add(witness.id)
+    await node.witnesses.tnl.add(witness.id)
     await sim.sleep(1)
     assert sum(bool(row.bans) for row in node.context.store.index.values()) == 40, "without being read"
     assert await listed(node) == set(addresses(40))
-    await node.tnl.add(witness.id, 0.2)
+    await node.witnesses.tnl.add(witness.id, 0.2)
     assert await listed(node) == set()
     assert not (await local(node, addresses(1)[0])).blocked
 
@@ -41,7 +41,7 @@ async def test_voices_are_followed_from_the_first_ticket_about_an_address(sim, r
         node = await sim.restart(node)
     await sim.sleep(5)
     assert await listed(node) == {"ip:198.51.100.1"}
-    await node.tnl.remove(friend.id)
+    await node.witnesses.tnl.remove(friend.id)
     await sim.sleep(1)
     assert await listed(node) == set()
 
@@ -71,7 +71,7 @@ def test_nor_does_a_full_queue(monkeypatch):
 
 
 def test_an_enforcer_that_keeps_up_is_never_given_everything_again(monkeypatch):
-    monkeypatch.setattr(listing, "MAX_JOURNAL", 20)
+    monkeypatch.setattr(journal, "MAX_JOURNAL", 20)
 
     @simulated
     async def scenario(sim):
@@ -99,13 +99,13 @@ async def test_blocking_a_voucher_makes_strangers_of_those_behind_it_at_once(sim
     assert await listed(me) == set()
     await me.rules.remove(f"node:{b.id}")
     assert await listed(me) == set(addresses(1))
-    assert me.vouches.web().voice(c.id).via == a.id
+    assert me.witnesses.weights.web().voice(c.id).via == a.id
 
 
 @simulated
 async def test_a_ticket_that_the_store_gives_up_takes_its_ban_along(sim):
     node, friend = sim.add(store=MemoryStore(max_tickets=100), min_links=0), sim.add(min_links=0)
-    await node.tnl.add(friend.id)
+    await node.witnesses.tnl.add(friend.id)
     for start in (0, 100):
         await publish(sim, node, friend.context.notary, addresses(100, start), 0)
         assert len(await listed(node)) == (await node.context.store.totals()).tickets

@@ -27,7 +27,7 @@ async def test_a_list_bans_here_is_named_and_never_reaches_a_friend(sim):
 async def test_a_list_spares_what_hearsay_must_and_what_we_know_to_be_good(sim):
     me, friend = sim.add(min_links=0), sim.add(min_links=0, origin="192.0.2.1")
     sim.link(me, friend)
-    await me.tnl.add(friend.id)
+    await me.witnesses.tnl.add(friend.id)
     await subscribe(me, "bogons", "10.0.0.0/8\n127.0.0.0/8\n224.0.0.0/3\nfe80::/10\n192.0.2.0/30")
     await tell(sim, me, ["ip:192.0.2.2"], 1.0, times=6)
     await me.rules.put("192.0.2.3", "allow", "", None)
@@ -72,7 +72,7 @@ async def test_a_list_is_read_on_schedule_and_sooner_after_a_failure_which_is_to
             raise InvalidInputError(reply)
         return reply and Download(io.BytesIO(reply))
 
-    subscriptions = Subscriptions(node.context, node.lists, fetch)
+    subscriptions = Subscriptions(node.context, node.evidence.lists, fetch)
     node.keep_running(subscriptions.run)
     await asyncio.sleep(0)
     await subscriptions.add("drop", Subscription("/list", 12 * HOUR))

@@ -86,9 +86,9 @@ class History:
         voucher, friend = self.rng.sample([self.me, self.me, *self.others], 2)
         if voucher is not friend:
             if self.rng.random() < 0.75:
-                await voucher.tnl.add(friend.id, self.rng.choice((1.0, 1.0, 0.3, 0.05)))
+                await voucher.witnesses.tnl.add(friend.id, self.rng.choice((1.0, 1.0, 0.3, 0.05)))
             else:
-                await voucher.tnl.remove(friend.id)
+                await voucher.witnesses.tnl.remove(friend.id)
         await hear(self.me, *self.others)
 
     async def rule(self):
@@ -108,7 +108,7 @@ class History:
         await self.me.observe([Observation(each, 1.0, self.me.context.now(), topic=topic) for each in songs])
 
     async def pardon(self):
-        self.me.credibility.pardon(self.rng.choice(self.others).id)
+        self.me.witnesses.credibility.pardon(self.rng.choice(self.others).id)
 
     async def restart(self):
         self.me = await self.sim.restart(self.me, clock_offset=self.rng.choice((0, 0, 0, -3 * DAY, 9 * DAY)))
@@ -121,7 +121,7 @@ class History:
 
     async def publish(self):
         name, rng = self.rng.choice("ab"), self.rng
-        if not self.me.lists.remove(name):
+        if not self.me.evidence.lists.remove(name):
             text = "\n".join([*(each[3:] for each in self.subjects()), "44.0.0.2-44.0.1.5"])
             details = rng.choice(({}, {"topic": "bittorrent"}, {"allow": True}))
             await subscribe(self.me, name, text, **details)
@@ -129,7 +129,7 @@ class History:
     async def followed(self, topics):
         """As an enforcer holds it that has only ever been told the changes."""
         enforcer = self.enforcers.setdefault(topics, Enforcer())
-        changes = await self.me.listing.changes(Question("", topics=topics), enforcer.cursor)
+        changes = await self.me.verdicts.listing.changes(Question("", topics=topics), enforcer.cursor)
         return enforcer.take(render_changes(*changes))
 
     async def check(self):
@@ -156,7 +156,7 @@ class History:
         )
         rebuilt = await blocklist(twin, topics=topics)
         assert covered(kept) == covered(rebuilt)
-        found, afresh = [await each.search.find("", "", 100) for each in (me, twin)]
+        found, afresh = [await each.verdicts.search.find("", "", 100) for each in (me, twin)]
         assert found == afresh and len(found.entries) == found.total
         for subject in [*ADDRESSES, "ip:44.0.0.200", "ip:2001:db8:0:1::ffff", "ip:2001:db8:0:9::1"]:
             held = any(each.holds(span_of(subject)) for each in kept)
@@ -181,7 +181,7 @@ def test_the_blocklist_is_what_a_rebuilt_node_answers(seed):
         for _ in range(STEPS):
             await getattr(history, rng.choice(moves.split()))()
             await history.followed(None)
-            await history.me.search.find("", "", 1)
+            await history.me.verdicts.search.find("", "", 1)
             if rng.random() < 0.2:
                 found.append(await history.check())
         assert any([*found, await history.check()]), "the history never banned anything"

@@ -8,7 +8,7 @@ from trustd.trust.evidence import HOUR
 
 
 async def scopes(node, text=""):
-    found = await node.search.find(text, "", 100)
+    found = await node.verdicts.search.find(text, "", 100)
     assert found.matching == len(found.entries)
     return [each.scope.removeprefix("ip:") for each in found.entries]
 
@@ -16,7 +16,7 @@ async def scopes(node, text=""):
 async def node_with_bans(sim):
     me, friend = sim.add(), sim.add()
     sim.link(me, friend)
-    await me.tnl.add(friend.id, 1.0, "Seedbox")
+    await me.witnesses.tnl.add(friend.id, 1.0, "Seedbox")
     await tell(sim, me, ["ip:44.0.0.7"], 0.0, ago=3 * HOUR, topic="ssh", reason="Guessed passwords")
     await tell(sim, friend, ["ip:44.0.0.70"], 0.0, ago=2 * HOUR, topic="ssh", reason="scanned ports")
     await tell(sim, friend, ["ip:44.0.1.0/24"], 0.0, ago=HOUR, topic="smtp", reason="spam")
@@ -44,9 +44,9 @@ def test_words_and_addresses_find_bans_and_rules_newest_first():
             "44.0.0.8": [],
         }.items():
             assert await scopes(me, text) == expected, text
-        await me.tnl.add(friend.id, 1.0, "office")
+        await me.witnesses.tnl.add(friend.id, 1.0, "office")
         assert await scopes(me, "seed") == []
-        (entry,) = (await me.search.find("office spam", "", 1)).entries
+        (entry,) = (await me.verdicts.search.find("office spam", "", 1)).entries
         assert [(cause.name, cause.reason) for cause in entry.bans[0].causes] == [("office", "spam")]
         assert entry.until == entry.bans[0].until
 
@@ -60,12 +60,12 @@ def test_an_allow_or_a_list_changes_what_is_found():
         await me.rules.put("44.0.0.0/27", "allow", "", None)
         assert await scopes(me, "ssh") == ["44.0.0.70"]
         await subscribe(me, "drop", "44.0.0.0/24")
-        (entry,) = (await me.search.find("44.0.0.99", "", 9)).entries
+        (entry,) = (await me.verdicts.search.find("44.0.0.99", "", 9)).entries
         assert (entry.scope, entry.lists) == ("ip:44.0.0.99", ["drop"])
         assert await scopes(me, "44.0.0.9") == []
         await me.rules.remove("44.0.0.0/27")
         await sim.sleep(2 * KEPT_FOR)
-        assert not me.search._cards
+        assert not me.verdicts.search._cards
         assert await scopes(me, "ssh") == ["44.0.0.70", "44.0.0.7"]
 
     simulate(scenario, 1)
@@ -77,7 +77,7 @@ def test_pages_neither_skip_nor_repeat_while_bans_come_and_go():
         await tell(sim, me, banned, 0.0, ago=HOUR)
         seen, after = [], ""
         while after is not None:
-            page = await me.search.find("", after, 5)
+            page = await me.verdicts.search.find("", after, 5)
             seen, after = seen + [each.scope for each in page.entries], page.next
             await me.forget(seen[-1])
             await tell(sim, me, [f"ip:44.1.0.{len(seen)}"], 0.0)
@@ -90,6 +90,6 @@ def test_pages_neither_skip_nor_repeat_while_bans_come_and_go():
 def test_a_bad_search_is_refused(text, after):
     async def scenario(sim):
         with pytest.raises(InvalidInputError):
-            await sim.add().search.find(text, after, 5)
+            await sim.add().verdicts.search.find(text, after, 5)
 
     simulate(scenario, 1)

@@ -31,7 +31,7 @@ def values(answer):
 
 
 async def put(asker, target, subject=SUBJECT):
-    query = Query(asker.queries.new_id(), (subject,), "tnl", 1, 8, 2.0)
+    query = Query(asker.queries.travelling.new_id(), (subject,), "tnl", 1, 8, 2.0)
     return await asker.context.call(target.id, query, Answer)
 
 
@@ -161,8 +161,8 @@ def test_a_forger_uses_its_victims_key_and_only_harms_itself(real_signatures):
         await sim.befriend(asker, forger)
         await sim.ask(asker, SUBJECT, via="tnl")
         await sim.rounds(1)
-        assert asker.credibility.refuses(forger.id)
-        assert asker.credibility.of(victim.id) >= 0.5
+        assert asker.witnesses.credibility.refuses(forger.id)
+        assert asker.witnesses.credibility.of(victim.id) >= 0.5
 
     simulate(scenario, real_signatures=real_signatures)
 
@@ -178,7 +178,7 @@ def test_false_feedback_is_sent_and_gets_nobody_honest_refused():
         await sim.rounds(3)
         assert sender.id in sent
         assert "false-feedback" in {event.kind for event in await victim.context.store.events(0, 1000)}
-        assert relay.tnl.is_active(victim.id)
+        assert relay.witnesses.weights.is_asked(victim.id)
 
     simulate(scenario)
 
@@ -198,7 +198,7 @@ def test_an_equivocator_tells_two_stories_under_one_number():
         await sim.observe(equivocator, SUBJECT, 1.0)
         one, other = [read_ticket((await put(asker, equivocator)).tickets[0]) for asker in askers]
         assert {one.summary.recent, other.summary.recent} == {0.0, 1.0}
-        assert askers[0].credibility.convict(one, other)
+        assert askers[0].witnesses.credibility.convict(one, other)
 
     simulate(scenario)
 
@@ -228,6 +228,8 @@ def test_no_role_turns_honest_nodes_against_each_other(name):
                 await sim.ask(node, f"service:{number}")
                 await sim.observe(node, f"service:{number}", 1.0)
             await sim.rounds(1)
-        return [other.id for node in honest for other in honest if node.credibility.refuses(other.id)]
+        return [
+            other.id for node in honest for other in honest if node.witnesses.credibility.refuses(other.id)
+        ]
 
     assert simulate(scenario, encoded=True) == []

@@ -47,11 +47,11 @@ async def simulated(sim):
     for subject in TRIED:
         await sim.observe(judge, subject, TRUTHS[subject])
     reports.append(await sim.ask(judge, UNTRIED, "frep", "tnl"))
-    conduct = {name: judge.credibility.conduct(nodes[name].id) for name in OTHERS}
+    conduct = {name: judge.witnesses.credibility.conduct(nodes[name].id) for name in OTHERS}
     return ending(
         reports,
         {node.id: name for name, node in nodes.items()},
-        [name for name in OTHERS if judge.credibility.refuses(nodes[name].id)],
+        [name for name in OTHERS if judge.witnesses.credibility.refuses(nodes[name].id)],
         {name: (each.true_authored, each.false_authored) for name, each in conduct.items()},
     )
 

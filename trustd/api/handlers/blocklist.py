@@ -16,7 +16,7 @@ def manner(request: requests.BlocklistFormat | requests.BlocklistChanges) -> Que
 
 
 async def blocklist(runtime: Runtime, question: Question, form: str) -> bytes:
-    ranges = await runtime.node.listing.whole(question)
+    ranges = await runtime.node.verdicts.listing.whole(question)
     text: bytes = await runtime.node.context.offload(partial(blocklist_formats.render, ranges, form))
     return text
 
@@ -24,9 +24,9 @@ async def blocklist(runtime: Runtime, question: Question, form: str) -> bytes:
 async def changes(runtime: Runtime, request: requests.BlocklistChanges) -> bytes:
     question = manner(request)
     if request.wait:
-        await runtime.node.listing.wait(request.after, request.wait)
+        await runtime.node.verdicts.listing.wait(request.after, request.wait)
         await runtime.steady.wait()
-    cursor, changed = await runtime.node.listing.changes(question, request.after)
+    cursor, changed = await runtime.node.verdicts.listing.changes(question, request.after)
     encode = partial(blocklist_formats.render_changes, cursor, changed)
     # A range may hold a million entries of a list.
     is_long = any(scope.first < scope.last for scope, _ in changed)
@@ -35,16 +35,16 @@ async def changes(runtime: Runtime, request: requests.BlocklistChanges) -> bytes
 
 async def bans(runtime: Runtime, request: requests.BanPage) -> replies.Bans:
     node, question = runtime.node, Question("", topics=topics(request.topic))
-    await node.index.until_whole()
+    await node.verdicts.index.until_whole()
     page = await runtime.store.select_watched(
         Selection("subject", request.limit, request.after, enforced=True)
     )
     after = page[-1][0] if len(page) == request.limit else None
-    return replies.Bans(node.bans.listed(question, page), after, node.context.settings.dry_run)
+    return replies.Bans(node.verdicts.bans.listed(question, page), after, node.context.settings.dry_run)
 
 
 async def search(runtime: Runtime, request: requests.BlocklistSearch) -> replies.BlockedEntries:
-    found = await runtime.node.search.find(request.search, request.after, request.limit)
+    found = await runtime.node.verdicts.search.find(request.search, request.after, request.limit)
     dry_run = runtime.node.context.settings.dry_run
     return replies.BlockedEntries(found.entries, found.total, found.matching, found.next, dry_run)
 

@@ -8,7 +8,7 @@ from trustd.protocol.subjects import parse_node_id
 
 
 async def invitations(runtime: Runtime, _: requests.Nothing) -> replies.Invitations:
-    made = runtime.node.invitations
+    made = runtime.node.friends.invitations
     return replies.Invitations(
         [
             replies.Invitation(
@@ -24,7 +24,7 @@ async def invite(runtime: Runtime, request: requests.Invite) -> replies.NewInvit
 
 
 async def revoke(runtime: Runtime, request: requests.AboutInvitation) -> replies.Removed:
-    if not (revoked := await runtime.node.invitations.revoke(request.invitation)):
+    if not (revoked := await runtime.node.friends.invitations.revoke(request.invitation)):
         raise ProblemError(404, f"no open invitation has the ID or friend {request.invitation!r}")
     return replies.Removed(revoked)
 
@@ -34,8 +34,8 @@ async def join(runtime: Runtime, request: requests.Join) -> replies.Joined:
 
 
 async def members(runtime: Runtime, _: requests.Nothing) -> replies.Members:
-    known, tnl = runtime.node.members, runtime.store.tables.tnl
-    listed = known.roll.members if known.is_closed else {}
+    known, tnl = runtime.node.friends.members, runtime.node.witnesses.tnl.entries
+    listed = known.membership.members if known.is_closed else {}
     return replies.Members(
         [
             replies.Member(each, tnl[each].name if each in tnl else "", known.sponsor_of(each))
@@ -45,7 +45,7 @@ async def members(runtime: Runtime, _: requests.Nothing) -> replies.Members:
 
 
 async def expel(runtime: Runtime, request: requests.AboutNode) -> replies.Expelled:
-    return replies.Expelled(await runtime.node.members.expel(parse_node_id(request.node)))
+    return replies.Expelled(await runtime.node.friends.members.expel(parse_node_id(request.node)))
 
 
 async def rotate_key(runtime: Runtime, request: requests.RotateKey) -> replies.NewKey:
@@ -54,7 +54,7 @@ async def rotate_key(runtime: Runtime, request: requests.RotateKey) -> replies.N
 
 async def accept_key(runtime: Runtime, request: requests.OneNode) -> replies.NewKey:
     chosen = parse_node_id(request.node)
-    return replies.NewKey(chosen, await runtime.node.successions.accept(chosen))
+    return replies.NewKey(chosen, await runtime.node.friends.successions.accept(chosen))
 
 
 HANDLERS: Handlers = {

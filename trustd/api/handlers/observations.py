@@ -102,7 +102,7 @@ async def tickets(runtime: Runtime, request: requests.TicketPage) -> replies.Tic
 
 
 async def probations(runtime: Runtime, _: requests.Nothing) -> replies.Probations:
-    found = runtime.node.probations.all()
+    found = runtime.node.evidence.probations.all()
     return replies.Probations(
         [replies.Probation(subject, each.tests, each.first_impression) for subject, each in found]
     )

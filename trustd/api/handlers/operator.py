@@ -23,7 +23,9 @@ async def status(runtime: Runtime, _: requests.Nothing) -> replies.Status:
     totals, bans = await runtime.store.totals(), await runtime.overview.bans()
     node, context, friends = runtime.node, runtime.node.context, runtime.overview.friends()
     tnl = {
-        each: entry for each, entry in context.tables.tnl.items() if not node.credibility.is_replaced(each)
+        each: entry
+        for each, entry in node.witnesses.tnl.entries.items()
+        if not node.witnesses.credibility.is_replaced(each)
     }
     found = replies.Status(
         id=node.id,
@@ -41,24 +43,25 @@ async def status(runtime: Runtime, _: requests.Nothing) -> replies.Status:
         observations=totals.observations,
         subjects=totals.subjects,
         tickets=totals.tickets,
-        unpublished=await node.publisher.backlog(),
-        unplaced=len(node.publisher.unplaced),
-        rings=len(node.rings.found),
-        cluster=node.clusters.name,
+        unpublished=await node.sharing.publisher.backlog(),
+        unplaced=len(node.sharing.publisher.unplaced),
+        rings=len(node.liars.rings.found),
+        cluster=node.queries.clusters.name,
         storage_trouble=runtime.store.trouble,
         net=runtime.peering.status(),
         dry_run=context.settings.dry_run,
-        closed=node.members.is_closed,
+        closed=node.friends.members.is_closed,
         disputes=[
-            replies.Dispute(each, context.tables.tnl[each].name, claimants)
-            for each, claimants in node.successions.disputes()
+            replies.Dispute(each, node.witnesses.tnl.entries[each].name, claimants)
+            for each, claimants in node.friends.successions.disputes()
         ],
         lists=lists.all_shown(runtime),
-        clone_seen=node.arrivals.clone_seen,
+        clone_seen=node.friends.arrivals.clone_seen,
         suspended=[
             replies.Suspension(each, friend.name, topics)
             for each, friend in tnl.items()
-            if not node.credibility.is_retired(each) and (topics := node.credibility.suspensions(each))
+            if not node.witnesses.credibility.is_retired(each)
+            and (topics := node.witnesses.credibility.suspensions(each))
         ],
         friends=len(friends),
         friends_online=sum(each.online for each in friends),

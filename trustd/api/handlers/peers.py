@@ -5,7 +5,6 @@ from itertools import islice
 from typing import Literal
 
 from trustd.api.handlers import Handlers
-from trustd.api.overview import standing_of
 from trustd.api.problems import ProblemError
 from trustd.api.runtime import Runtime
 from trustd.client import endpoints, replies, requests
@@ -39,9 +38,9 @@ async def peers(runtime: Runtime, _: requests.Nothing) -> replies.Peers:
     node, store = runtime.node, runtime.store
     recent = await store.events(max(0, store.last_event - _EVENTS_SEARCHED), _EVENTS_SEARCHED)
     last_events = {event.subject: event for event in recent if event.kind.startswith(_ABOUT_CONDUCT)}
-    reached, tnl, shown = {peer.id: peer for peer in runtime.peering.peers()}, store.tables.tnl, []
-    for peer in islice(_present_keys(node, [*tnl, *reached, *store.tables.standings]), MAX_PEERS_SHOWN):
-        conduct = node.credibility.conduct(peer)
+    reached, tnl, shown = {peer.id: peer for peer in runtime.peering.peers()}, node.witnesses.tnl.entries, []
+    for peer in islice(_present_keys(node, [*tnl, *reached, *node.witnesses.credibility]), MAX_PEERS_SHOWN):
+        conduct = node.witnesses.credibility.conduct(peer)
         shown.append(
             replies.Peer(
                 node=peer,
@@ -49,16 +48,16 @@ async def peers(runtime: Runtime, _: requests.Nothing) -> replies.Peers:
                 address=reached[peer].address if peer in reached else None,
                 linked=peer in reached and reached[peer].linked,
                 in_tnl=peer in tnl,
-                credibility=node.credibility.of(peer),
-                refused=node.credibility.refuses(peer),
-                equivocated=node.credibility.is_guilty(peer),
-                in_ring=peer in node.rings.members,
+                credibility=node.witnesses.weights.credibility(peer),
+                refused=node.witnesses.weights.refuses(peer),
+                equivocated=node.witnesses.credibility.is_guilty(peer),
+                in_ring=peer in node.witnesses.weights.ring_members,
                 true_authored=conduct.true_authored,
                 false_authored=conduct.false_authored,
                 true_relayed=conduct.true_relayed,
                 false_relayed=conduct.false_relayed,
                 last_event=last_events.get(f"node:{peer}"),
-                standing=standing_of(node, peer)[0],
+                standing=node.witnesses.weights.status(peer)[0],
             )
         )
     return replies.Peers(sorted(shown, key=lambda each: (not each.in_tnl, -each.credibility, each.node)))
@@ -71,39 +70,40 @@ async def introduce(runtime: Runtime, request: requests.Introduce) -> replies.In
 
 async def tnl(runtime: Runtime, _: requests.Nothing) -> replies.TnlEntries:
     entries = [
-        _entry(runtime.node, friend) for friend in _present_keys(runtime.node, [*runtime.store.tables.tnl])
+        _entry(runtime.node, friend)
+        for friend in _present_keys(runtime.node, [*runtime.node.witnesses.tnl.entries])
     ]
     return replies.TnlEntries(sorted(entries, key=lambda entry: -entry.effective_weight))
 
 
 async def add_friend(runtime: Runtime, request: requests.Befriend) -> replies.TnlEntry:
     friend = parse_node_id(request.node)
-    await runtime.node.tnl.add(friend, request.weight, request.name)
-    if friend not in runtime.store.tables.tnl:
+    await runtime.node.witnesses.tnl.add(friend, request.weight, request.name)
+    if friend not in runtime.node.witnesses.tnl.entries:
         raise ProblemError(409, f"{friend} was removed again meanwhile")
     return _entry(runtime.node, friend)
 
 
 async def remove_friend(runtime: Runtime, request: requests.AboutNode) -> replies.Removed:
     friend = parse_node_id(request.node)
-    if not await runtime.node.tnl.remove(friend):
+    if not await runtime.node.witnesses.tnl.remove(friend):
         raise ProblemError(404, f"{friend} is not in the TNL")
     return replies.Removed(1)
 
 
 async def pardon(runtime: Runtime, request: requests.OneNode) -> replies.Suspension:
     node = parse_node_id(request.node)
-    if node not in runtime.store.tables.standings and node not in runtime.store.tables.tnl:
+    if node not in runtime.node.witnesses.credibility and node not in runtime.node.witnesses.tnl.entries:
         raise ProblemError(404, f"nothing is held against {node}")
     async with runtime.store.changing() as write:
-        await write([Edit("standings", node, runtime.node.credibility.pardoned(node))])
-        topics = runtime.node.credibility.pardon(node)
+        await write([Edit("standings", node, runtime.node.witnesses.credibility.pardoned(node))])
+        topics = runtime.node.witnesses.credibility.pardon(node)
     return replies.Suspension(node, _name(runtime.node, node), topics)
 
 
 async def web(runtime: Runtime, _: requests.Nothing) -> replies.Web:
-    node, tnl = runtime.node, runtime.store.tables.tnl
-    traced, credibility = node.vouches.web(), node.credibility
+    node, tnl = runtime.node, runtime.node.witnesses.tnl.entries
+    traced, credibility = node.witnesses.weights.web(), node.witnesses.credibility
     shown = dict.fromkeys(islice(_present_keys(node, [*tnl, *traced.wanted]), MAX_WEB_NODES))
     nodes = [
         replies.WebNode(
@@ -113,7 +113,7 @@ async def web(runtime: Runtime, _: requests.Nothing) -> replies.Web:
             voice.hops if voice else 1,
             credibility.of(each),
             credibility.refuses(each),
-            each in node.rings.members,
+            each in node.witnesses.weights.ring_members,
         )
         for each in shown
     ]
@@ -121,7 +121,7 @@ async def web(runtime: Runtime, _: requests.Nothing) -> replies.Web:
     vouches += [
         replies.Vouch(voucher, each, weight)
         for voucher in shown
-        if (held := node.vouches.lists.get(voucher))
+        if (held := node.witnesses.vouch_lists.lists.get(voucher))
         for each, weight in held.vouches.items()
         if each in shown or each == node.id
     ]
@@ -131,49 +131,49 @@ async def web(runtime: Runtime, _: requests.Nothing) -> replies.Web:
 
 async def rings(runtime: Runtime, request: requests.AboutRings) -> replies.Rings:
     if request.method is not None:
-        return replies.Rings(await runtime.node.rings.find(request.method), runtime.node.context.now())
-    return replies.Rings(runtime.node.rings.found, runtime.node.rings.scanned)
+        return replies.Rings(await runtime.node.liars.rings.find(request.method), runtime.node.context.now())
+    return replies.Rings(runtime.node.liars.rings.found, runtime.node.liars.rings.scanned)
 
 
 async def scan_rings(runtime: Runtime, _: requests.Nothing) -> replies.Rings:
-    await runtime.node.rings.scan()
+    await runtime.node.liars.rings.scan()
     return await rings(runtime, requests.AboutRings())
 
 
 async def cluster(runtime: Runtime, request: requests.AboutCluster) -> ClusterView:
-    return await runtime.node.clusters.view(request.name, request.screen)
+    return await runtime.node.queries.clusters.view(request.name, request.screen)
 
 
 async def join_cluster(runtime: Runtime, request: requests.JoinCluster) -> ClusterView:
-    await runtime.node.clusters.join(request.name, request.capacity)
-    return await runtime.node.clusters.view(request.name)
+    await runtime.node.queries.clusters.join(request.name, request.capacity)
+    return await runtime.node.queries.clusters.view(request.name)
 
 
 async def leave_cluster(runtime: Runtime, _: requests.Nothing) -> replies.Removed:
-    if not await runtime.node.clusters.leave():
+    if not await runtime.node.queries.clusters.leave():
         raise ProblemError(404, "this node is in no cluster")
     return replies.Removed(1)
 
 
 def _present_keys(node: Node, keys: list[str]) -> Iterator[str]:
-    return (key for key in dict.fromkeys(keys) if not node.credibility.is_replaced(key))
+    return (key for key in dict.fromkeys(keys) if not node.witnesses.credibility.is_replaced(key))
 
 
 def _name(node: Node, peer: str) -> str:
-    friend = node.context.tables.tnl.get(peer)
+    friend = node.witnesses.tnl.entries.get(peer)
     return friend.name if friend else ""
 
 
 def _entry(node: Node, peer: str) -> replies.TnlEntry:
-    friend, credibility = node.context.tables.tnl[peer], node.credibility
+    friend, credibility = node.witnesses.tnl.entries[peer], node.witnesses.credibility
     source: Literal["hand", "merit"] = "hand" if friend.by_hand else "merit"
-    standing, _ = standing_of(node, peer)
+    standing, _ = node.witnesses.weights.status(peer)
     return replies.TnlEntry(
         peer,
         friend.name,
         source,
         friend.weight,
-        node.tnl.weight(peer),
+        node.witnesses.weights.in_tnl(peer),
         credibility.of(peer),
         standing in ("suspended", "refused", "blocked"),
         friend.added,

@@ -42,11 +42,11 @@ async def explain(runtime: Runtime, request: requests.Ask) -> replies.Explanatio
 
 
 async def ask_many(runtime: Runtime, request: requests.AskMany) -> replies.Reports:
-    return replies.Reports(await runtime.node.asking.ask_all(_questions(request)))
+    return replies.Reports(await runtime.node.verdicts.asking.ask_all(_questions(request)))
 
 
 async def rank(runtime: Runtime, request: requests.AskMany) -> replies.Ranking:
-    credibility, candidates = runtime.node.credibility, []
+    credibility, candidates = runtime.node.witnesses.credibility, []
     for report in await runtime.node.rank(list(dict.fromkeys(_questions(request)))):
         kind, _, node = report.subject.partition(":")
         standing = (credibility.of(node), credibility.refuses(node)) if kind == "node" else (None, False)
@@ -82,7 +82,7 @@ async def gate(runtime: Runtime, request: requests.Gate) -> str:
 
 
 async def verdicts(runtime: Runtime, request: requests.VerdictFilter) -> replies.Verdicts:
-    await runtime.node.index.settle(verdicts=True)
+    await runtime.node.verdicts.index.settle(verdicts=True)
     latest = await runtime.store.select_watched(Selection("latest", request.limit, verdict=request.verdict))
     return replies.Verdicts(
         [replies.LastVerdict(subject, row.verdict, row.score, row.confidence) for subject, row in latest]
@@ -91,7 +91,7 @@ async def verdicts(runtime: Runtime, request: requests.VerdictFilter) -> replies
 
 async def history(runtime: Runtime, request: requests.AboutSubject) -> replies.History:
     subject = canonical_target(request.subject)
-    await runtime.node.index.settle(verdicts=True)
+    await runtime.node.verdicts.index.settle(verdicts=True)
     row = (await runtime.store.watched([subject])).get(subject)
     return replies.History(subject, [replies.Point(*point) for point in row.history] if row else [])
 

@@ -14,9 +14,9 @@ from trustd.net.tasks import Tasks
 from trustd.node.changes import ObservationsChanged, TicketsRenewed
 from trustd.node.clock import Misdated
 from trustd.node.context import BusyError, Context
+from trustd.node.disclosure import Disclosure
 from trustd.node.evidence.dealings import Dealings, own_and_shared, ticket_body_of
 from trustd.node.evidence.own_tickets import OwnTickets, forgotten_by, renewed
-from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.timing import in_slices, paced
 from trustd.protocol.notary import decode_body
 from trustd.protocol.records import Ticket, TicketBody

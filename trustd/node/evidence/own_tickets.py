@@ -6,8 +6,8 @@ from math import ceil, floor
 from msgspec.structs import replace
 
 from trustd.node.context import Context
+from trustd.node.disclosure import Disclosure
 from trustd.node.evidence.dealings import Dealings
-from trustd.node.sharing.disclosure import Disclosure
 from trustd.protocol.lifetimes import end_of_effect, end_of_report
 from trustd.protocol.notary import decode_body, encode_body, read_statement
 from trustd.protocol.records import NO_TOPICS, Ticket, TicketBody, next_sequence

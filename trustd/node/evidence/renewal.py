@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from trustd.node.context import Context
+from trustd.node.disclosure import Disclosure
 from trustd.node.evidence.observations import Observations
-from trustd.node.sharing.disclosure import Disclosure
 from trustd.protocol.lifetimes import end_of_ticket
 from trustd.protocol.limits import TICKET_LIFETIME
 from trustd.protocol.notary import read_statement

@@ -9,21 +9,18 @@ from msgspec.structs import replace
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.changes import EvidenceChanged, TicketsArrived
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.judging import Judging
-from trustd.node.friends.vouches import Vouches
+from trustd.node.evidence.judging import Judging
 from trustd.node.quotas import ITEMS_PER_TURN
 from trustd.node.timing import paced
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import ForgedError, MalformedError
 from trustd.protocol.lifetimes import end_of_ticket, has_expired
 from trustd.protocol.limits import TICKET_LIFETIME
 from trustd.protocol.messages import Answer
 from trustd.protocol.records import Handover, Signed, Ticket
-from trustd.protocol.subjects import kind_of
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import HeldTicket
-from trustd.trust.evidence import DAY, Summary, lean
-from trustd.trust.topics import Topic, topics_of
+from trustd.trust.evidence import DAY, lean
 
 MAX_TICKETS_PER_SUBJECT = 256
 UNASKED = ""
@@ -39,12 +36,9 @@ class Delivery(Struct, frozen=True):
 
 
 class HeldTickets:
-    def __init__(
-        self, context: Context, credibility: Credibility, vouches: Vouches, judging: Judging
-    ) -> None:
+    def __init__(self, context: Context, witnesses: Witnesses, judging: Judging) -> None:
         self._context = context
-        self._credibility = credibility
-        self._vouches = vouches
+        self._weights, self._credibility = witnesses.weights, witnesses.credibility
         self._judging = judging
 
     def receive(self, relay: NodeId, query: bytes, subjects: Collection[str], answer: Answer) -> Delivery:
@@ -154,7 +148,7 @@ class HeldTickets:
         elif ticket.sequence <= old.ticket.sequence:
             if ticket.digest != old.ticket.digest:
                 self._credibility.convict(old.ticket, ticket)
-            elif (better := _with_better_papers(old, held)) is not old:
+            elif (better := _with_newer_proof(old, held)) is not old:
                 self._context.store.hold(better)
                 by_author[ticket.author] = better
             return False
@@ -172,14 +166,14 @@ class HeldTickets:
                 del by_author[author]
                 return True
         crowd = Counter(each.origin or each.relay for each in (*by_author.values(), held))
-        web, tnl = self._vouches.web(), self._context.tables.tnl
+        web = self._weights.web()
 
         def place(each: HeldTicket) -> tuple[bool, int]:
             return each.seen + TICKET_LIFETIME > held.seen, -crowd[each.origin or each.relay]
 
         def claim(each: HeldTicket) -> tuple[float, bool, int]:
             voice = web.voice(each.ticket.author)
-            trust = (voice.share if voice else 0.0) + (each.ticket.author in tnl)
+            trust = (voice.share if voice else 0.0) + self._weights.is_member(each.ticket.author)
             return trust, *place(each)
 
         # Finding a voice is slow. In this order, the first stranger has the weakest claim of all.
@@ -211,32 +205,10 @@ def _side(ticket: Ticket) -> str | None:
     return lean(ticket.summary.recent) if ticket.summary else None
 
 
-def _with_better_papers(old: HeldTicket, again: HeldTicket) -> HeldTicket:
+def _with_newer_proof(old: HeldTicket, again: HeldTicket) -> HeldTicket:
     """Feedback needs a recent proof, and only what was published here is served to look-ups."""
     if again.proof is not None and not old.judged and (old.proof is None or again.seen - old.seen > DAY):
         return replace(old, relay=again.relay, proof=again.proof)
     if again.origin and not old.origin:
         return replace(old, origin=again.origin)
     return old
-
-
-def summary_as_seen(held: HeldTicket) -> Summary | None:
-    """Dating a ticket into the future makes it no fresher than the moment that it arrived."""
-    summary = held.ticket.summary
-    return replace(summary, time=held.seen) if summary is not None and summary.time > held.seen else summary
-
-
-def topics_as_seen(held: HeldTicket) -> Sequence[Topic]:
-    ticket, seen, summary = held.ticket, held.seen, summary_as_seen(held)
-    if summary is None:
-        return ()
-    if not ticket.topics:
-        return topics_of(kind_of(ticket.subject), summary, ())
-    return [
-        each
-        if max(each.time, each.complained or 0.0) <= seen
-        else replace(
-            each, time=min(each.time, seen), complained=each.complained and min(each.complained, seen)
-        )
-        for each in ticket.topics
-    ]

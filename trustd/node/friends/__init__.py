@@ -1,1 +1,30 @@
-"""Whose word counts: the TNL, vouches and credibility."""
+"""How nodes become friends and stay so: invitations, a closed network's members, and changes of key."""
+
+from trustd.node.behaviours import Handlers
+from trustd.node.context import Context
+from trustd.node.disclosure import Disclosure as Disclosure
+from trustd.node.evidence import HeldEvidence
+from trustd.node.evidence import HeldTickets as HeldTickets
+from trustd.node.friends.arrivals import Arrivals
+from trustd.node.friends.invitations import Invitations
+from trustd.node.friends.members import Members
+from trustd.node.friends.own_keys import OwnKeys
+from trustd.node.friends.successions import Successions
+from trustd.node.rules import Rules
+from trustd.node.witnesses import Witnesses
+from trustd.protocol.messages import Arrival, Join, Roll
+
+
+class Friends:
+    def __init__(self, context: Context, rules: Rules, witnesses: Witnesses, evidence: HeldEvidence) -> None:
+        self.members = Members(context, witnesses)
+        self.invitations = Invitations(context, witnesses, self.members)
+        self.own_keys = OwnKeys(context, witnesses, self.members, self.invitations)
+        self.successions = Successions(context, witnesses, rules, evidence.observations)
+        self.arrivals = Arrivals(context, witnesses, self.own_keys, self.successions)
+        self.loops = [self.members.run, self.arrivals.run]
+        self.handlers: Handlers = {
+            Arrival: self.arrivals.serve,
+            Join: self.invitations.serve,
+            Roll: self.members.serve,
+        }

@@ -14,7 +14,7 @@ from trustd.crypto.ed25519 import Identity
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.context import Context
 from trustd.node.friends.members import Members
-from trustd.node.friends.tnl import Tnl, checked_name
+from trustd.node.witnesses import Witnesses, checked_name
 from trustd.protocol.errors import InvalidInputError, MalformedError
 from trustd.protocol.messages import Join, Message, Refusal, Welcome
 from trustd.protocol.records import Acceptance
@@ -32,9 +32,9 @@ def key_of(secret: bytes) -> Identity:
 
 
 class Invitations:
-    def __init__(self, context: Context, tnl: Tnl, members: Members) -> None:
+    def __init__(self, context: Context, witnesses: Witnesses, members: Members) -> None:
         self._context = context
-        self._tnl = tnl
+        self._weights, self._tnl = witnesses.weights, witnesses.tnl
         self._members = members
         self.stored = context.tables.invitations
 
@@ -91,7 +91,7 @@ class Invitations:
         if invitation is None:  # It made way while we waited for the turn.
             return Refusal("unknown")
         # The guest may have missed our reply. It gains nothing if it has been dropped since.
-        again = invitation.used_by == guest and self._tnl.is_vouched_for(guest)
+        again = invitation.used_by == guest and self._weights.is_friend(guest)
         if not again:
             if (state := self.state_of(invitation)) != "open":
                 return Refusal(state)
@@ -114,7 +114,7 @@ class Invitations:
 
     def _weight_of(self, node: NodeId) -> float:
         """A friend that we have already keeps its weight."""
-        known = self._context.tables.tnl.get(node)
+        known = self._tnl.entries.get(node)
         return known.weight if known and known.by_hand else 1.0
 
     def _revoked(self, is_meant: Callable[[NodeId], bool]) -> dict[NodeId, Invitation]:

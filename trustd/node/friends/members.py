@@ -14,10 +14,10 @@ import msgspec
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.changes import LinkOpened
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.roll import MAX_CHAIN, Entry, Traced, trace
+from trustd.node.friends.membership import MAX_CHAIN, Entry, MemberTree, trace
 from trustd.node.quotas import ITEMS_PER_TURN
 from trustd.node.timing import Alarm, together
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import InvalidInputError, MalformedError
 from trustd.protocol.limits import MAX_TICKETS
 from trustd.protocol.messages import Message, Refusal, Roll
@@ -35,11 +35,11 @@ _decode_chain = msgspec.msgpack.Decoder(tuple[Signed, ...]).decode
 
 
 class Members:
-    roll: Traced
+    roll: MemberTree
 
-    def __init__(self, context: Context, credibility: Credibility) -> None:
+    def __init__(self, context: Context, witnesses: Witnesses) -> None:
         self._context = context
-        self._credibility = credibility
+        self._credibility = witnesses.credibility
         self._stored = context.tables.admissions
         self.is_closed = context.settings.closed
         if self.is_closed:
@@ -48,11 +48,12 @@ class Members:
             place: Entry(node_id(signed.key), decode_body(Admission, signed.body), signed)
             for place, signed in self._stored.items()
         }
+        self.membership: MemberTree
         self._to_tell: set[NodeId] = set()
         self._alarm = Alarm()
         self._retrace()
-        for node in list(context.tables.standings):
-            if node in self.roll.members or not self.is_closed:
+        for node in list(witnesses.credibility):
+            if node in self.membership.members or not self.is_closed:
                 self._hear_again(node)
         if self.is_closed:
             context.changes.subscribe(LinkOpened, lambda change: self._tell([change.peer]))
@@ -66,28 +67,28 @@ class Members:
         return encode_body(self.chain_of(self._context.id))
 
     def admits(self, peer: NodeId, credentials: bytes = b"") -> bool:
-        if credentials and peer not in self.roll.members:
+        if credentials and peer not in self.membership.members:
             try:
                 self._settle(self._merge(_decode_chain(credentials)[:MAX_CHAIN]))
             except (msgspec.DecodeError, RecursionError, ValueError):
                 return False
-        return peer in self.roll.members
+        return peer in self.membership.members
 
     def host_of(self, guest: NodeId) -> NodeId | None:
         entry = self._guests.get(guest)
         return entry.sponsor if entry and self._is_current(entry) else None
 
     def chain_of(self, member: NodeId) -> tuple[Signed, ...]:
-        return tuple(each.signed for each in self.roll.members.get(member, ()))
+        return tuple(each.signed for each in self.membership.members.get(member, ()))
 
     def sponsor_of(self, member: NodeId) -> NodeId | None:
-        admitted = [each for each in self.roll.members[member] if each.said.role == "member"]
+        admitted = [each for each in self.membership.members[member] if each.said.role == "member"]
         return admitted[-1].sponsor if admitted else None
 
     def edits_to_expect(self, guest: NodeId, until: float) -> list[Edit]:
         """Once it is announced, this has our relays let an invitation's key through to us."""
         me = self._context.id
-        if len(self.roll.members.get(me, ())) >= MAX_CHAIN - 1 or me not in self.roll.members:
+        if len(self.membership.members.get(me, ())) >= MAX_CHAIN - 1 or me not in self.membership.members:
             raise InvalidInputError(
                 "this node is too far from the founder to invite: let the founder invite it"
             )
@@ -95,7 +96,7 @@ class Members:
 
     def edits_to_admit(self, node: NodeId) -> list[Edit]:
         """A member gets no second admission, which would put it beyond its inviter's reach."""
-        if node in self.roll.members:
+        if node in self.membership.members:
             return []
         admission, after = self._draft(node, "member")
         if node not in after.members:
@@ -110,7 +111,7 @@ class Members:
         credibility = self._credibility
         async with self._context.store.changing() as write:
             expulsion, after = self._draft(self._key_to_expel(node), "expelled")
-            out = [each for each in self.roll.members if each not in after.members]
+            out = [each for each in self.membership.members if each not in after.members]
             edits = [expulsion]
             for each in out:
                 edits += (
@@ -122,17 +123,17 @@ class Members:
         return out
 
     def _key_to_expel(self, node: NodeId) -> NodeId:
-        me, before = self._context.id, self.roll.members
+        me, before = self._context.id, self.membership.members
         if not self.is_closed or node not in before:
             raise InvalidInputError(
                 f"{node} is no member" if self.is_closed else "this network is not closed"
             )
-        if node == me or node in self.roll.founders:
+        if node == me or node in self.membership.founders:
             raise InvalidInputError("neither this node nor the founder can be expelled")
         admitted = [each for each in before[node] if each.said.role == "member"][-1]
-        if me not in self.roll.founders and admitted.sponsor != me:
+        if me not in self.membership.founders and admitted.sponsor != me:
             raise InvalidInputError("only the founder and the member who invited it can expel a node")
-        return node if me in self.roll.founders else admitted.said.node
+        return node if me in self.membership.founders else admitted.said.node
 
     def enter(self, founder: NodeId, chain: Sequence[Signed]) -> None:
         """It takes effect when the node next starts as a closed one."""
@@ -172,7 +173,7 @@ class Members:
 
     def _draft(
         self, node: NodeId, role: Literal["member", "expelled", "guest"], until: float = 0.0
-    ) -> tuple[Edit, Traced]:
+    ) -> tuple[Edit, MemberTree]:
         """Sign an admission without keeping it, and work out the roll that it would give."""
         me, signed = self._context.id, self._signed(node, role, until)
         place, entry = f"{me} {node}", Entry(me, decode_body(Admission, signed.body), signed)
@@ -195,9 +196,9 @@ class Members:
         counts = Counter(each.sponsor for each in self._entries.values())
         for signed in records:
             sponsor = node_id(signed.key)
-            if sponsor not in self.roll.members and untraced:
-                self.roll, untraced = trace(self.founder or "", self._entries.values()), False
-            if sponsor not in self.roll.members and sponsor not in self.roll.replaced:
+            if sponsor not in self.membership.members and untraced:
+                self.membership, untraced = trace(self.founder or "", self._entries.values()), False
+            if sponsor not in self.membership.members and sponsor not in self.membership.replaced:
                 continue
             try:
                 entry = Entry(sponsor, self._context.notary.open_remembered(Admission, signed), signed)
@@ -209,18 +210,18 @@ class Members:
                 self._entries[place], self._stored[place] = entry, signed
                 changed = untraced = True
         if untraced:
-            self.roll = trace(self.founder or "", self._entries.values())
+            self.membership = trace(self.founder or "", self._entries.values())
         return changed
 
     def _is_news(self, entry: Entry, held_of_sponsor: int) -> bool:
         sponsor, said = entry.sponsor, entry.said
         if (old := self._entries.get(f"{sponsor} {said.node}")) is None:
             # There is always room to expel.
-            is_new = said.role == "expelled" and sponsor in self.roll.founders
+            is_new = said.role == "expelled" and sponsor in self.membership.founders
             is_new |= held_of_sponsor < MAX_PER_SPONSOR and len(self._entries) < MAX_ADMISSIONS
         else:
             is_new = said.sequence > old.said.sequence and old.said.role != "successor"
-        counts_here = sponsor in self.roll.members or said.role == "successor"
+        counts_here = sponsor in self.membership.members or said.role == "successor"
         return is_new and counts_here and said.founder == self.founder and self._is_current(entry)
 
     def _settle(self, changed: bool) -> None:
@@ -231,7 +232,7 @@ class Members:
         for node in sorted(self._announced - before):
             self._context.events.emit("admitted", f"node:{node}", "is a member")
             self._hear_again(node)
-        for node in sorted(before - self._announced - self.roll.replaced):
+        for node in sorted(before - self._announced - self.membership.replaced):
             self._context.events.emit("expelled", f"node:{node}", "is no member any more")
             if node != self._context.id and not self._credibility.is_retired(node):
                 self._credibility.retire(node, "expelled")
@@ -240,23 +241,22 @@ class Members:
             self._tell(self._context.network.neighbours())
 
     def _hear_again(self, node: NodeId) -> None:
-        standing = self._context.tables.standings.get(node)
-        if standing is not None and standing.retired == "expelled":
+        if self._credibility.standing(node).retired == "expelled":
             self._credibility.retire(node, None)
 
     def _retrace(self) -> None:
         me = self._context.id
         current = [each for each in self._entries.values() if self._is_current(each)]
-        self.roll = trace(self.founder or "", current)
-        counting = {each.signed for each in self.roll.entries}
+        self.membership = trace(self.founder or "", current)
+        counting = {each.signed for each in self.membership.entries}
         # Our own are kept: while a sponsor's new key is on its way, we may seem to be out.
         for place, entry in list(self._entries.items()):
             if entry.signed not in counting and (entry.sponsor != me or not self._is_current(entry)):
                 del self._entries[place], self._stored[place]
-        self._guests = {each.said.node: each for each in self.roll.entries if each.said.role == "guest"}
-        self._announced = set(self.roll.members)
+        self._guests = {each.said.node: each for each in self.membership.entries if each.said.role == "guest"}
+        self._announced = set(self.membership.members)
         self._digest = blake2b(
-            b"".join(each.signed.signature for each in self.roll.entries), digest_size=16
+            b"".join(each.signed.signature for each in self.membership.entries), digest_size=16
         ).digest()
 
     def _is_current(self, entry: Entry) -> bool:
@@ -268,12 +268,12 @@ class Members:
 
     async def spread(self) -> None:
         peers, self._to_tell = sorted(self._to_tell), set()
-        await together([self._compare(peer) for peer in peers if peer in self.roll.members])
+        await together([self._compare(peer) for peer in peers if peer in self.membership.members])
 
     async def _compare(self, peer: NodeId) -> None:
         """Only news is passed on further, so two nodes that cannot agree do not go on for ever."""
         reply = await self._context.call(peer, Roll(self._digest), Roll)
-        records = [each.signed for each in self.roll.entries]
+        records = [each.signed for each in self.membership.entries]
         for start in range(0, len(records), MAX_TICKETS):
             if reply is None or reply.digest == self._digest:
                 return

@@ -15,13 +15,11 @@ from msgspec.structs import replace
 from trustd.crypto.identity import NodeId
 from trustd.node.changes import TicketsArrived
 from trustd.node.context import Context
-from trustd.node.evidence.dealings import ticket_body_of
-from trustd.node.evidence.tickets import HeldTickets
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.tnl import Tnl
-from trustd.node.queries.travelling import Queries
+from trustd.node.disclosure import Disclosure
+from trustd.node.evidence import HeldTickets, ticket_body_of
+from trustd.node.queries import TravellingQueries
 from trustd.node.quotas import Allowance
-from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.messages import Query
 from trustd.protocol.records import Ticket
 from trustd.protocol.subjects import kind_of
@@ -53,17 +51,16 @@ class Challenges:
     def __init__(
         self,
         context: Context,
-        queries: Queries,
+        queries: TravellingQueries,
         held_tickets: HeldTickets,
-        credibility: Credibility,
-        tnl: Tnl,
+        witnesses: Witnesses,
         disclosure: Disclosure,
     ) -> None:
         self._context = context
+        self._weights, self._credibility = witnesses.weights, witnesses.credibility
+        self._tnl = witnesses.tnl
         self._queries = queries
         self._held_tickets = held_tickets
-        self._credibility = credibility
-        self._tnl = tnl
         self._disclosure = disclosure
         interval = context.settings.upkeep_interval
         # Peers can provoke challenges, so both their number and their targets are rationed.
@@ -76,6 +73,12 @@ class Challenges:
     @property
     def has_references(self) -> bool:
         return bool(self._observed or self._heard_of)
+
+    async def recall_observed(self) -> None:
+        """After a start, consider the subjects that were observed last."""
+        store = self._context.store
+        latest = await store.experiences(max(0, store.revision - MAX_CANDIDATES), MAX_CANDIDATES)
+        self._observed.extend(each.subject for each in latest if each.statement is not None)
 
     def consider_observed(self, subject: str) -> None:
         self._observed.append(subject)
@@ -90,7 +93,7 @@ class Challenges:
             not self._context.settings.learn
             or target == self._context.id
             or not self.may_challenge(target)
-            or self._credibility.refuses(target)
+            or self._weights.refuses(target)
         ):
             return
         if self._turns.take(target) and self._allowance.take(""):
@@ -104,7 +107,7 @@ class Challenges:
             if each.ticket.summary
         }
         if {"trust", "distrust"} <= set(sides.values()):
-            friends = [author for author in sides if self._tnl.is_active(author)]
+            friends = [author for author in sides if self._weights.is_asked(author)]
             if friends and (target := self._least_known(friends)) is not None:
                 self.provoke(target, "conflicting answers")
 
@@ -112,7 +115,7 @@ class Challenges:
         """Challenge a friend unprovoked. Even a proven one has its turn, for it may have changed."""
         friends = [
             node
-            for node in self._tnl.active()
+            for node in self._weights.to_ask()
             if self.may_challenge(node) and not self._credibility.suspensions(node)
         ]
         if friends:
@@ -149,7 +152,7 @@ class Challenges:
             f"{len(marks) - len(wrong)} of {len(marks)} right ({cause})",
             accuracy=accuracy,
             wrong_about=" ".join(reference.subject for reference, _ in wrong),
-            credibility=self._credibility.of(target),
+            credibility=self._weights.credibility(target),
         )
         return accuracy
 
@@ -179,7 +182,7 @@ class Challenges:
         rng, total = self._context.rng, len(subjects)
         tickets: dict[str, Ticket] = {}
         # A stranger can provoke this, and would pick other nodes' tickets that contradict what we know.
-        speaks_for_others = target in self._context.tables.tnl
+        speaks_for_others = self._weights.is_member(target)
         plain = Query(b"", tuple(subjects[:1]), "tnl", 0, 0, 0.0)
         while subjects:
             if not hurried and (self._queries.sent or not speaks_for_others):
@@ -201,7 +204,7 @@ class Challenges:
             put = total - len(subjects)
             if len(tickets) < put and (hurried or put >= QUESTIONS):
                 break
-            if put >= QUESTIONS and self._credibility.refuses(target):
+            if put >= QUESTIONS and self._weights.refuses(target):
                 break
             if subjects and not hurried:
                 await asyncio.sleep(rng.uniform(0, _LONGEST_PAUSE))
@@ -209,7 +212,7 @@ class Challenges:
 
     async def _references(self, target: NodeId) -> list[_Reference]:
         rng, references = self._context.rng, {}
-        proven = [node for node in self._tnl.active() if node != target and self._is_proven(node)]
+        proven = [node for node in self._weights.to_ask() if node != target and self._is_proven(node)]
         for pool in (self._observed, self._heard_of):
             for subject in rng.sample(pool, min(len(pool), _EXAMINED // 2)):
                 entry = await self._context.store.read(subject)
@@ -242,16 +245,15 @@ class Challenges:
         return _Reference(subject, truth, own is not None, confirmed) if own or confirmed else None
 
     def _is_proven(self, node: NodeId) -> bool:
-        return self._credibility.of(node) >= PROVEN_CREDIBILITY
+        return self._weights.credibility(node) >= PROVEN_CREDIBILITY
 
     def _least_known(self, nodes: Sequence[NodeId]) -> NodeId | None:
         unproven = [node for node in nodes if self._credibility.conduct(node).true_authored < QUESTIONS]
-        return min(unproven, key=self._credibility.of, default=None)
+        return min(unproven, key=self._weights.credibility, default=None)
 
     def _consider_heard(self, change: TicketsArrived) -> None:
-        tnl = self._context.tables.tnl
         for ticket in change.tickets:
-            if ticket.author in tnl:
+            if self._weights.is_member(ticket.author):
                 self._heard_of.append(change.subject)
 
 

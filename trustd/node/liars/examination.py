@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
 from trustd.node.liars.challenges import QUESTIONS, Challenges
 from trustd.node.quotas import Allowance
 from trustd.node.timing import elapsed, together
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.lru import Lru
 from trustd.protocol.reports import Report
+from trustd.trust.models import TrustModel
 
 TELLING_WEIGHT = 0.08
 MAX_AT_ONCE = 6
@@ -34,28 +35,28 @@ class _Test(NamedTuple):
 
 
 class Examination:
-    def __init__(self, context: Context, challenges: Challenges, credibility: Credibility) -> None:
+    def __init__(self, context: Context, challenges: Challenges, witnesses: Witnesses) -> None:
         self._context = context
+        self._credibility = witnesses.credibility
         self._challenges = challenges
-        self._credibility = credibility
         self._allowance = Allowance(EXAMINED_PER_SECOND, EXAMINED_BURST)
         self._not_before: Lru[_Test, float] = Lru(MAX_REMEMBERED)
 
-    async def examine(self, report: Report) -> bool:
-        """Returns whether any witness was caught in a false ticket, so that the answer may have changed."""
+    async def examine(self, report: Report, model: TrustModel) -> bool | None:
+        """Say whether any witness was caught in a false ticket, or return None at once if none was due."""
         settings = self._context.settings
         if not settings.learn or report.observations or not self._challenges.has_references:
-            return False
+            return None
         tests = [
             _Test(each.node, again)
-            for again in ((False, True) if report.model == "default" else (False,))
+            for again in ((False, True) if model.uses_trust_paths else (False,))
             for each in report.witnesses
             if each.weight >= TELLING_WEIGHT
         ]
         due = [test for test in tests if self._is_due(test)]
         due = due[: self._allowance.take("", min(len(due), MAX_AT_ONCE))]
         if not due:
-            return False
+            return None
         for test in due:
             self._not_before.put(test, elapsed() + UPKEEPS_UNTIL_AGAIN * settings.upkeep_interval)
         # A witness may well be asleep, and the answer must not wait long for it.

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.context import Context
-from trustd.node.evidence.tickets import UNASKED, HeldTickets
+from trustd.node.disclosure import Disclosure, may_pass_on
+from trustd.node.evidence import UNASKED, HeldTickets
 from trustd.node.liars.challenges import Challenges
-from trustd.node.queries.travelling import Queries
-from trustd.node.sharing.disclosure import Disclosure, may_pass_on
+from trustd.node.queries import TravellingQueries
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.lifetimes import has_expired
 from trustd.protocol.limits import MAX_HOPS, PROOF_LIFETIME
@@ -31,10 +32,12 @@ class FeedbackPath:
         context: Context,
         disclosure: Disclosure,
         held_tickets: HeldTickets,
-        queries: Queries,
+        queries: TravellingQueries,
         challenges: Challenges,
+        witnesses: Witnesses,
     ) -> None:
         self._context = context
+        self._weights = witnesses.weights
         self._disclosure = disclosure
         self._held_tickets = held_tickets
         self._queries = queries
@@ -50,7 +53,7 @@ class FeedbackPath:
                 feedback = Feedback(held.ticket.signed, held.proof, observed.signed, MAX_HOPS)
                 self._context.chores.spawn("feedback", self._context.call(relay, feedback, Done))
         for held in false_tickets:
-            if held.ticket.author in self._context.tables.tnl:
+            if self._weights.is_member(held.ticket.author):
                 self._challenges.provoke(held.ticket.author, "a false vote")
 
     async def receive(self, sender: NodeId, feedback: Feedback) -> Message:
@@ -82,7 +85,7 @@ class FeedbackPath:
         if disputed:
             self._challenges.provoke(sender, "false feedback")
             return Done()
-        if ticket.author in self._context.tables.tnl:
+        if self._weights.is_member(ticket.author):
             self._challenges.provoke(ticket.author, "feedback")
         if feedback.hops and may_pass_on(observed, self._context.now()):
             self._pass_back(feedback, ticket, handover)

@@ -9,8 +9,8 @@ from random import Random
 from trustd.crypto.identity import NodeId
 from trustd.node.changes import EvidenceChanged, WeightsChanged
 from trustd.node.context import BusyError, Context
-from trustd.node.friends.vouches import Vouches
 from trustd.node.timing import Alarm, elapsed
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.records import VouchList
 from trustd.store.rows import Experience, HeldTicket
 from trustd.trust.evidence import DAY, RingMethod, Summary
@@ -28,15 +28,14 @@ class _StoppedError(Exception):
 
 
 class Rings:
-    def __init__(self, context: Context, vouches: Vouches) -> None:
+    def __init__(self, context: Context, witnesses: Witnesses) -> None:
         self._context = context
-        self._vouches = vouches
+        self._weights, self._vouch_lists = witnesses.weights, witnesses.vouch_lists
         self._alarm = Alarm()
         self._lock = asyncio.Lock()
         self._waiting = 0
         self._stopped = threading.Event()
         self.found: Sequence[Ring] = ()
-        self.members: frozenset[NodeId] = frozenset()
         self.scanned: float | None = None
         if context.settings.detect_rings:
             context.changes.subscribe(EvidenceChanged, lambda _: self._alarm.ring())
@@ -72,8 +71,8 @@ class Rings:
             context, store = self._context, self._context.store
             tickets = await store.newest_tickets(MAX_TICKETS_SCANNED[context.settings.profile])
             own = await store.experiences(max(0, store.revision - MAX_OWN_SCANNED), MAX_OWN_SCANNED)
-            friends = {node: friend.weight for node, friend in context.tables.tnl.items() if friend.by_hand}
-            lists = {**self._vouches.lists, context.id: VouchList(0, friends)}
+            friends = self._vouch_lists.paths.friends(lambda _: False)
+            lists = {**self._vouch_lists.lists, context.id: VouchList(0, friends)}
             rng, now = Random(context.rng.getrandbits(64)), context.now()
 
             def search() -> list[Ring]:
@@ -113,7 +112,7 @@ class Rings:
     def _adopt(self, rings: Sequence[Ring]) -> None:
         members = frozenset(member for ring in rings for member in ring.members) - {self._context.id}
         for ring in rings:
-            if not self.members.issuperset(ring.members):
+            if not self._weights.ring_members >= set(ring.members):
                 self._context.events.emit(
                     "ring",
                     f"node:{ring.members[0]}",
@@ -121,8 +120,8 @@ class Rings:
                     members=" ".join(ring.members[:64]),
                     reasons="; ".join(ring.reasons),
                 )
-        changed = members != self.members
-        self.found, self.members, self.scanned = rings, members, self._context.now()
+        changed = members != self._weights.ring_members
+        self.found, self._weights.ring_members, self.scanned = rings, members, self._context.now()
         if changed:
             self._context.changes.publish(WeightsChanged())
 

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.context import Context
-from trustd.node.queries.holders import REPLICAS
+from trustd.node.sharing import REPLICAS
 from trustd.node.timing import elapsed, together
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.messages import Message, Refusal, Register, Roster

@@ -11,11 +11,11 @@ import msgspec
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.tickets import Delivery
-from trustd.node.friends.credibility import Credibility
+from trustd.node.evidence import Delivery
 from trustd.node.queries.cluster_members import MAX_MEMBERS, ClusterMembers
-from trustd.node.queries.travelling import Queries, room_per_subject
+from trustd.node.queries.travelling import TravellingQueries, room_per_subject
 from trustd.node.timing import Alarm
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import Label
 from trustd.protocol.records import MAX_CAPACITY, Membership, Signed, next_sequence
@@ -31,12 +31,16 @@ _NAME, _CAPACITY = "cluster", "cluster-capacity"
 
 class Clusters:
     def __init__(
-        self, context: Context, cluster_members: ClusterMembers, queries: Queries, credibility: Credibility
+        self,
+        context: Context,
+        cluster_members: ClusterMembers,
+        queries: TravellingQueries,
+        witnesses: Witnesses,
     ) -> None:
         self._context = context
+        self._weights = witnesses.weights
         self._cluster_members = cluster_members
         self._queries = queries
-        self._credibility = credibility
         self._state = context.tables.state
         self._alarm = Alarm()
         self._members: dict[NodeId, Membership] = {}
@@ -163,7 +167,7 @@ class Clusters:
 
     async def _roster(self, name: str) -> dict[NodeId, Membership]:
         members = await self._cluster_members.fetch(name)
-        return {node: member for node, member in members.items() if not self._credibility.refuses(node)}
+        return {node: member for node, member in members.items() if not self._weights.refuses(node)}
 
     def _rota(self, members: dict[NodeId, Membership]) -> list[NodeId]:
         elected = heads.elect({node: (member.links, member.capacity) for node, member in members.items()})

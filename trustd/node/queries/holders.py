@@ -8,28 +8,25 @@ import asyncio
 from collections import Counter
 from collections.abc import Awaitable, Callable, Collection, Sequence, Set
 from contextlib import suppress
-from math import inf
 
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.tickets import HeldTickets
-from trustd.node.friends.vouches import Vouches
+from trustd.node.disclosure import Disclosure, may_pass_on
+from trustd.node.evidence import HeldTickets
 from trustd.node.queries.mirrors import Mirror, mirror_keys
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SUBJECT, Allowance
-from trustd.node.sharing.disclosure import Disclosure, may_pass_on
-from trustd.node.timing import elapsed, together
+from trustd.node.sharing import REPLICAS, Placement
+from trustd.node.timing import together
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.limits import MAX_TICKETS, MAX_WITNESSES
-from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Done, Lookup, Message, Publish, Refusal
 from trustd.protocol.records import QUERY_ID_BYTES, Ticket
 from trustd.protocol.subjects import from_wire, kind_of, on_wire, overlay_key
 from trustd.store.rows import HeldTicket
 from trustd.trust.evidence import DAY
 
-REPLICAS = 5
-REGION = 2 * REPLICAS
 QUORUM = 3
 """A copy needs the replies of so many holders."""
 MIRRORS_TRIED = 2
@@ -37,42 +34,26 @@ MAX_PREFERRED = 256
 PREFIX_BYTES = 8
 HOSTED_PER_DAY = 20_000
 """Tickets that one address block may publish here."""
-HOLDERS_REMEMBERED_FOR = 60.0
-MAX_REMEMBERED_HOLDERS = 256
 
 Sift = Callable[[Sequence[Ticket]], Awaitable[Sequence[Ticket]]]
 
 
 class Holders:
     def __init__(
-        self, context: Context, held_tickets: HeldTickets, vouches: Vouches, disclosure: Disclosure
+        self,
+        context: Context,
+        held_tickets: HeldTickets,
+        witnesses: Witnesses,
+        disclosure: Disclosure,
+        placement: Placement,
     ) -> None:
         self._context = context
+        self._weights = witnesses.weights
         self._held_tickets = held_tickets
-        self._vouches = vouches
         self._disclosure = disclosure
+        self._placement = placement
         self._quota = Allowance(HOSTED_PER_DAY / DAY, HOSTED_PER_DAY)
-        self._recent: Lru[str, tuple[float, list[NodeId]]] = Lru(MAX_REMEMBERED_HOLDERS)
         self._mirror = Mirror(context, self._fetch_all)
-
-    def recent_holders(self, subject: str) -> list[NodeId] | None:
-        """A dealing often follows a question, and then its ticket needs no second look-up."""
-        found, holders = self._recent.get(subject, (0.0, None))
-        return holders if holders and elapsed() - found < HOLDERS_REMEMBERED_FOR else None
-
-    async def of_all(self, subjects: Sequence[str]) -> dict[str, Sequence[NodeId]]:
-        """Find each subject's holders. In a big batch, one wide look-up serves all the keys in its region."""
-        network, count = self._context.network, REGION if len(subjects) > REPLICAS else REPLICAS
-        found: dict[str, Sequence[NodeId]] = {}
-        region = _Region(0, [], everyone=True)
-        for key, subject in sorted((overlay_key(subject), subject) for subject in subjects):
-            found[subject] = self.recent_holders(subject) or region.holders(int.from_bytes(key))
-            if not found[subject]:
-                nearest = await network.closest(key, count)
-                # In a large network, a look-up that comes back short has merely failed.
-                everyone = len(nearest) < count and len(network.peers()) < count
-                region, found[subject] = _Region(int.from_bytes(key), nearest, everyone), nearest[:REPLICAS]
-        return found
 
     async def look_up(self, subject: str, sift: Sift | None = None) -> int:
         """Keep the tickets that the subject's holders or a mirror have, and return how many nodes replied."""
@@ -92,7 +73,7 @@ class Holders:
                     if copies := await self._ask_mirrors(subject, found):
                         return copies
             holders = await context.network.closest(key, REPLICAS)
-        self._recent.put(subject, (elapsed(), holders))
+        self._placement.remember(subject, holders)
         return sum(isinstance(reply, Answer) for reply in (await self._ask(holders, subject, found)).values())
 
     async def host(self, peer: NodeId, request: Publish) -> Message:
@@ -197,7 +178,7 @@ class Holders:
 
     def _trusted(self, subject: str) -> Sequence[NodeId]:
         """To favour them is to tell a stranger who they are."""
-        return self._vouches.web(kind_of(subject)).wanted if self._disclosure.is_public else ()
+        return self._weights.web(kind_of(subject)).wanted if self._disclosure.is_public else ()
 
     def _most_wanted(
         self, tickets: Sequence[HeldTicket], preferred: bytes, trusted: Set[NodeId]
@@ -217,18 +198,3 @@ class Holders:
             )
 
         return sorted(sorted(tickets, key=lambda held: -held.seen), key=rank)
-
-
-class _Region:
-    """The largest subtree of the key space, around `centre`, whose nodes a look-up has all found."""
-
-    def __init__(self, centre: int, nearest: Sequence[NodeId], everyone: bool) -> None:
-        self._centre = centre
-        self._needed = 0 if everyone else REPLICAS
-        self._size = inf if everyone or not nearest else 1 << (int(nearest[-1], 16) ^ centre).bit_length() - 1
-        self._nodes = [node for node in nearest if int(node, 16) ^ centre < self._size]
-
-    def holders(self, key: int) -> list[NodeId]:
-        if key ^ self._centre >= self._size or len(self._nodes) < self._needed:
-            return []
-        return sorted(self._nodes, key=lambda node: int(node, 16) ^ key)[:REPLICAS]

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.tnl import Tnl
-from trustd.node.queries.travelling import MAX_FAN_OUT, MAX_PEERS_TALLIED, Queries
+from trustd.node.queries.travelling import MAX_FAN_OUT, MAX_PEERS_TALLIED, TravellingQueries
 from trustd.node.timing import elapsed
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.lru import Lru
 from trustd.trust import cfmbrf
 from trustd.trust.evidence import Relation, Stakes
@@ -16,11 +15,15 @@ VECTOR_LENGTH = 16
 
 
 class Poll:
-    def __init__(self, context: Context, queries: Queries, credibility: Credibility, tnl: Tnl) -> None:
+    def __init__(
+        self,
+        context: Context,
+        queries: TravellingQueries,
+        witnesses: Witnesses,
+    ) -> None:
         self._context = context
+        self._weights = witnesses.weights
         self._queries = queries
-        self._credibility = credibility
-        self._tnl = tnl
         self._of_interest: Lru[str, bool] = Lru(VECTOR_LENGTH)
         self._vectors: Lru[NodeId, tuple[float, tuple[str, ...]]] = Lru(MAX_PEERS_TALLIED)
 
@@ -45,13 +48,13 @@ class Poll:
         return stale or any(subject not in covered for subject in subjects)
 
     def _candidates(self) -> list[cfmbrf.Candidate]:
-        relations: dict[NodeId, Relation] = dict.fromkeys(self._tnl.active(), "trusted")
+        relations: dict[NodeId, Relation] = dict.fromkeys(self._weights.to_ask(), "trusted")
         for peer in sorted(self._context.network.peers(), key=lambda peer: not peer.linked):
-            if not self._credibility.refuses(peer.id):
+            if not self._weights.refuses(peer.id):
                 relations.setdefault(peer.id, "neighbour" if peer.linked else "stranger")
         return [
             cfmbrf.Candidate(
-                node, relation, self._credibility.of(node), *self._queries.cooperation.get(node, (0, 0))
+                node, relation, self._weights.credibility(node), *self._queries.cooperation.get(node, (0, 0))
             )
             for node, relation in list(relations.items())[:MAX_FAN_OUT]
         ]

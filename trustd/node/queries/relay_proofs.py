@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from trustd.node.evidence.tickets import Delivery
+from trustd.node.evidence import Delivery
 from trustd.protocol.lru import WeighedLru
 from trustd.protocol.notary import decode_body
 from trustd.protocol.records import Handover, Signed

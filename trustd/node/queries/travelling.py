@@ -12,13 +12,12 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.tickets import Delivery, HeldTickets
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.tnl import Tnl
+from trustd.node.disclosure import Disclosure, may_pass_on
+from trustd.node.evidence import Delivery, HeldTickets
 from trustd.node.queries.relay_proofs import RelayProofs
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SUBJECT
-from trustd.node.sharing.disclosure import Disclosure, may_pass_on
 from trustd.node.timing import together
+from trustd.node.witnesses import Witnesses
 from trustd.protocol import limits
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Answer, Query, Route
@@ -47,20 +46,18 @@ def _respelt(query: Query, spell: Callable[[str], str]) -> Query:
     return replace(query, subjects=tuple(map(spell, query.subjects)))
 
 
-class Queries:
+class TravellingQueries:
     def __init__(
         self,
         context: Context,
         disclosure: Disclosure,
         held_tickets: HeldTickets,
-        credibility: Credibility,
-        tnl: Tnl,
+        witnesses: Witnesses,
     ) -> None:
         self._context = context
+        self._weights, self._credibility = witnesses.weights, witnesses.credibility
         self._disclosure = disclosure
         self._held_tickets = held_tickets
-        self._credibility = credibility
-        self._tnl = tnl
         self._seen: Lru[bytes, tuple[int, int]] = Lru(MAX_SEEN)
         self.relay_proofs = RelayProofs()
         self.sent: deque[Query] = deque(maxlen=_REMEMBERED_SHAPES)
@@ -162,11 +159,11 @@ class Queries:
 
     def _is_from_friends(self, held: HeldTicket) -> bool:
         """A friend's own ticket, or one that it has passed on from a node of which nothing bad is known."""
-        author, is_active = held.ticket.author, self._tnl.is_active
-        if author in self._context.tables.tnl:
-            return self._tnl.is_heard(held.ticket)
+        author, is_active = held.ticket.author, self._weights.is_asked
+        if self._weights.is_member(author):
+            return self._weights.is_quoted(held.ticket)
         relayed = held.proof is None and held.relay is not None and is_active(held.relay)
-        return relayed and self._credibility.of(author) >= NEUTRAL and not self._credibility.refuses(author)
+        return relayed and self._weights.credibility(author) >= NEUTRAL and not self._weights.refuses(author)
 
     async def _relay(self, asker: NodeId, query: Query, subjects: Sequence[str]) -> list[list[Ticket]]:
         if not subjects or query.wait < _SHORTEST_WAIT:
@@ -178,7 +175,7 @@ class Queries:
         peers = [peer for peer in self._next_hops(query.route, subjects) if peer != asker]
         deliveries = [delivery for delivery in await self._fan_out(onward, peers, origin) if delivery.tickets]
         self.relay_proofs.remember(query.id, deliveries)
-        refuses, now = self._credibility.refuses, self._context.now()
+        refuses, now = self._weights.refuses, self._context.now()
         return [
             [
                 each
@@ -190,10 +187,10 @@ class Queries:
 
     def _next_hops(self, route: Route, subjects: Sequence[str]) -> Sequence[NodeId]:
         if route == "tnl":
-            return self._tnl.to_ask(subjects)[:MAX_FAN_OUT]
+            return self._weights.to_ask(subjects)[:MAX_FAN_OUT]
         if route == "cluster":
             return self.cluster_members()
-        peers = [peer for peer in self._context.network.neighbours() if not self._credibility.refuses(peer)]
+        peers = [peer for peer in self._context.network.neighbours() if not self._weights.refuses(peer)]
         return self._context.rng.sample(peers, min(len(peers), MAX_FAN_OUT))
 
     async def _fan_out(

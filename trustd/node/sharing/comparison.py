@@ -13,12 +13,12 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.observations import Observations
-from trustd.node.evidence.tickets import HeldTickets
+from trustd.node.disclosure import Disclosure
+from trustd.node.evidence import HeldEvidence
 from trustd.node.quotas import ITEMS_PER_TURN, STEPS_PER_SECOND, STEPS_PER_SIGNATURE
-from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.log import Log
 from trustd.node.timing import elapsed, in_slices, paced, together
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_KEYS
 from trustd.protocol.messages import Compare, Fetch, Keys, Ledger, Recall
@@ -31,10 +31,11 @@ _STRANGERS_SHARE_OF_DISK = 0.1
 
 class Comparison:
     def __init__(
-        self, context: Context, disclosure: Disclosure, log: Log, own: Observations, held_tickets: HeldTickets
+        self, context: Context, disclosure: Disclosure, log: Log, witnesses: Witnesses, evidence: HeldEvidence
     ) -> None:
         self._context, self._disclosure, self._log = context, disclosure, log
-        self._observations, self._held_tickets = own, held_tickets
+        self._weights = witnesses.weights
+        self._observations, self._held_tickets = evidence.observations, evidence.tickets
         self._stored = context.store.log
         self._turns: WeakValueDictionary[NodeId, asyncio.Lock] = WeakValueDictionary()
 
@@ -85,7 +86,7 @@ class Comparison:
     async def charge(self, peer: NodeId, signatures: int, seconds: float = 0.0) -> None:
         """Raise BusyError if a stranger has caused too much work. A friend may read as fast as it can."""
         await self._context.quotas.wait_turn(signatures)
-        if not ((friend := self._context.tables.tnl.get(peer)) and friend.by_hand):
+        if not self._weights.is_friend(peer, even_if_refused=True):
             steps = STEPS_PER_SIGNATURE * signatures + seconds * STEPS_PER_SECOND / _STRANGERS_SHARE_OF_DISK
             self._context.quotas.spend(self._context.network.origin(peer), int(steps) + 1)
 

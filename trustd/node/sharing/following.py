@@ -10,21 +10,16 @@ from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 
-from msgspec.structs import replace
-
 from trustd.crypto.identity import NodeId
 from trustd.net.tasks import Tasks
 from trustd.node.changes import CaughtUp, LinkOpened, TnlChanged, VouchListsChanged
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.recommendations import Views
-from trustd.node.friends.tnl import MAX_FRIENDS, Tnl
-from trustd.node.friends.vouches import Vouches
+from trustd.node.disclosure import Disclosure
 from trustd.node.sharing.comparison import Comparison
-from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.log import Log
 from trustd.node.sharing.older_releases import has_more
 from trustd.node.timing import Alarm, elapsed, together
+from trustd.node.witnesses import MAX_FRIENDS, Views, Witnesses
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_NAMED_NODES
 from trustd.protocol.lru import Lru
@@ -46,15 +41,14 @@ class Following:
         self,
         context: Context,
         disclosure: Disclosure,
-        credibility: Credibility,
-        tnl: Tnl,
-        vouches: Vouches,
+        witnesses: Witnesses,
         log: Log,
         comparison: Comparison,
     ) -> None:
-        self._context, self._disclosure, self._credibility = context, disclosure, credibility
-        self._tnl, self._vouches, self._log, self._comparison = tnl, vouches, log, comparison
-        self._members = context.tables.tnl
+        self._context, self._disclosure, self._log, self._comparison = context, disclosure, log, comparison
+        self._weights, self._credibility = witnesses.weights, witnesses.credibility
+        self._tnl, self._vouch_lists = witnesses.tnl, witnesses.vouch_lists
+        self._members = witnesses.tnl.entries
         self._at_once = asyncio.Semaphore(MAX_AT_ONCE)
         self._tasks = Tasks(2 * MAX_FRIENDS)
         self._catching_up: dict[NodeId, Alarm] = {}
@@ -76,7 +70,7 @@ class Following:
                 await asyncio.sleep(_GATHERING_PAUSE)
                 self._catch_up_with([each for each in self._requests if self._needs_more_of(each)])
             if elapsed() >= next_turn:
-                next_turn, turns = elapsed() + interval, turns or deque(self._tnl.active())
+                next_turn, turns = elapsed() + interval, turns or deque(self._weights.to_ask())
                 due = [turns.popleft() for _ in range(min(FRIENDS_PER_UPKEEP, len(turns)))]
                 self._catch_up_with([each for each in due if not self._tnl.is_resting(each)])
 
@@ -88,13 +82,13 @@ class Following:
 
     def is_in_step(self, friend: NodeId) -> bool:
         """It has lately pushed to us and nothing was missed, so we hold all of its own tickets."""
-        return self._tnl.is_vouched_for(friend) and self._in_step_until.get(friend, 0.0) > elapsed()
+        return self._weights.is_friend(friend) and self._in_step_until.get(friend, 0.0) > elapsed()
 
     async def take_push(self, peer: NodeId, push: Push) -> Message:
-        if not self._tnl.is_vouched_for(peer) or not self._context.settings.learn:
+        if not self._weights.is_friend(peer) or not self._context.settings.learn:
             return Refusal("unwanted", "this node does not follow you")
         if peer in self._requests:
-            self._vouches.accept(push.vouch_lists, self._requests[peer].wanted)
+            self._vouch_lists.accept(push.vouch_lists, self._requests[peer].wanted)
         await self._log.take(peer, push.tickets, push.hearsay)
         if (
             push.cursor
@@ -102,7 +96,7 @@ class Following:
             and peer in self._members
             and push.after == self._members[peer].cursor
         ):
-            self._update(peer, cursor=push.cursor)
+            self._tnl.note(peer, cursor=push.cursor)
             self._in_step_until.put(peer, elapsed() + IN_STEP_FOR)
         elif push.more or push.cursor:
             self._in_step_until.pop(peer, None)
@@ -123,7 +117,7 @@ class Following:
             self._catch_up_with([member])
 
     def _catch_up_with(self, members: Iterable[NodeId]) -> None:
-        for member in filter(self._tnl.is_active, members if self._context.settings.learn else ()):
+        for member in filter(self._weights.is_asked, members if self._context.settings.learn else ()):
             if member in self._catching_up:
                 self._catching_up[member].ring()
             elif self._tasks.spawn("catch up", self._catch_up(member)):
@@ -132,7 +126,7 @@ class Following:
     async def _catch_up(self, member: NodeId) -> None:
         alarm, pause = self._catching_up[member], _FIRST_PAUSE
         try:
-            while self._tnl.is_active(member):
+            while self._weights.is_asked(member):
                 await asyncio.sleep(_GATHERING_PAUSE)
                 await alarm.wait(0)
                 if await self._pull(member) or pause >= self._context.settings.upkeep_interval:
@@ -149,7 +143,7 @@ class Following:
             cursor = self._members[member].cursor if member in self._members else 0
             ledger = await self._ask(member, cursor)
             # Anyone can win a place by merit, and could then keep us reading for ever.
-            while ledger is not None and has_more(ledger, cursor) and self._tnl.is_vouched_for(member):
+            while ledger is not None and has_more(ledger, cursor) and self._weights.is_friend(member):
                 async with asyncio.TaskGroup() as group:  # The friend signs a page while we check one.
                     next_page = group.create_task(self._ask(member, cursor := ledger.cursor))
                     await self._take(member, ledger)
@@ -175,19 +169,21 @@ class Following:
         return ledger
 
     def _request_for(self, member: NodeId, cursor: int) -> Exchange:
-        if not self._tnl.is_vouched_for(member):
-            return Exchange(cursor, self._vouches.wanted_from(member))
+        if not self._weights.is_friend(member):
+            return Exchange(cursor, self._vouch_lists.wanted_from(member))
         # What we need of a friend shows whom else we vouch for.
         confides = self._disclosure.confides_in(member)
-        first_hand = self._vouches.by_hand().keys() - self._unreached if confides else None
-        wanted = self._vouches.wanted_from(member, first_hand)
+        first_hand = (
+            set(filter(self._weights.is_friend, self._members)) - self._unreached if confides else None
+        )
+        wanted = self._vouch_lists.wanted_from(member, first_hand)
         skipped = tuple(sorted(first_hand or ())[:MAX_NAMED_NODES])
         is_due = abs(self._context.now() - self._members[member].compared) > DAY
         return Exchange(cursor, wanted, True, True, skipped, is_due)
 
     def _needs_more_of(self, friend: NodeId) -> bool:
         old, new = self._requests[friend], self._request_for(friend, 0)
-        its_list, skipped = self._vouches.lists.get(friend), set(new.skipped)
+        its_list, skipped = self._vouch_lists.lists.get(friend), set(new.skipped)
         needless = its_list is not None and not skipped.difference(old.skipped).isdisjoint(its_list.vouches)
         return needless or not skipped.issuperset(old.skipped) or not new.wanted.keys() <= old.wanted.keys()
 
@@ -201,15 +197,15 @@ class Following:
     async def _take(self, member: NodeId, ledger: Ledger) -> None:
         self._tnl.locate(member)
         request = self._requests.get(member) or self._request_for(member, 0)
-        self._vouches.accept(ledger.vouch_lists, request.wanted)
+        self._vouch_lists.accept(ledger.vouch_lists, request.wanted)
         if ledger.outsider:
-            self._vouches.drop(member)
+            self._vouch_lists.drop(member)
         await self._log.take(member, ledger.tickets, ledger.hearsay)
-        self._update(member, cursor=ledger.cursor, **{"compared": 0.0} if ledger.checksums else {})
+        self._tnl.note(member, cursor=ledger.cursor, **{"compared": 0.0} if ledger.checksums else {})
 
     async def _finish(self, member: NodeId, ledger: Ledger) -> bool:
         self._credibility.hear(member, Views(ledger.recommendations, ledger.doubted_on))
-        open_ticket, follows = self._context.notary.open_ticket, self._tnl.is_vouched_for(member)
+        open_ticket, follows = self._context.notary.open_ticket, self._weights.is_friend(member)
         with suppress(MalformedError):
             for each in ledger.equivocations:
                 self._credibility.convict(open_ticket(each.first), open_ticket(each.second))
@@ -217,10 +213,6 @@ class Following:
         if ledger.checksums and follows:
             if not await self._comparison.compare(member, ledger.checksums):
                 return False
-            self._update(member, compared=self._context.now())
+            self._tnl.note(member, compared=self._context.now())
         self._context.changes.publish(CaughtUp(member))
         return True
-
-    def _update(self, member: NodeId, **fields: float) -> None:
-        if (old := self._members.get(member)) is not None and (new := replace(old, **fields)) != old:
-            self._members[member] = new

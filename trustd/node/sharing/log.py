@@ -7,19 +7,18 @@
 """
 
 import asyncio
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from itertools import chain
 from math import inf
 
 from trustd.crypto.identity import NodeId
-from trustd.node.changes import ClockJumped, LogAppended, ObservationsChanged, TicketsRenewed
+from trustd.node.changes import ClockJumped, ObservationsChanged, TicketsRenewed
 from trustd.node.context import Context
-from trustd.node.evidence.renewal import Renewal
-from trustd.node.evidence.tickets import HeldTickets
-from trustd.node.friends.vouches import Vouches
+from trustd.node.disclosure import may_pass_on, reach_of
+from trustd.node.evidence import HeldEvidence
 from trustd.node.quotas import BusyError
-from trustd.node.sharing.disclosure import may_pass_on, reach_of
 from trustd.node.timing import Alarm, in_slices
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.lifetimes import end_of_relaying
 from trustd.protocol.notary import read_statement
 from trustd.protocol.records import Signed, Ticket
@@ -35,10 +34,15 @@ _LOGGED, _PRUNED = "logged-revision", "log-pruned"
 
 class Log:
     def __init__(
-        self, context: Context, held_tickets: HeldTickets, vouches: Vouches, renewal: Renewal
+        self,
+        context: Context,
+        witnesses: Witnesses,
+        evidence: HeldEvidence,
+        on_append: Callable[[Sequence[LogEntry]], None],
     ) -> None:
         self._context, self._store, self._state = context, context.store, context.tables.state
-        self._held_tickets, self._vouches, self._renewal = held_tickets, vouches, renewal
+        self._weights, self._tnl = witnesses.weights, witnesses.tnl
+        self._held_tickets, self._renewal, self._on_append = evidence.tickets, evidence.renewal, on_append
         self.is_current = asyncio.Event()
         """It is set once the log says what we say under today's `share`. Nobody reads it before."""
         self._turn = asyncio.Lock()
@@ -57,7 +61,7 @@ class Log:
             if pruned is None or now < float(pruned):  # What seemed to have ended may be live again.
                 async for subjects in self._store.observed(now):
                     await self._add_own([each.confirmed for each in await self._store.read_all(subjects)])
-                await self.add_held({*self._context.tables.tnl, *self._vouches.web().wanted})
+                await self.add_held({*self._tnl.entries, *self._weights.web().wanted})
                 self._state[_LOGGED] = str(revision)
             if not 0 <= now - float(pruned or 0) < DAY:
                 await self._store.log.prune(now)
@@ -133,10 +137,10 @@ class Log:
                     added.append(entry)
             if changes:
                 log.change(changes)
-                self._context.changes.publish(LogAppended(added))
+                self._on_append(added)
 
     def _is_first_hand(self, ticket: Ticket) -> bool:
-        return ticket.author == OWN or ticket.author in self._context.tables.tnl
+        return ticket.author == OWN or self._weights.is_member(ticket.author)
 
     def _entry(self, ticket: Ticket, number: int, olds: Sequence[LogEntry], now: float) -> LogEntry:
         ends = relayed_until = end_of_relaying(ticket)

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from zlib import crc32
 
 from trustd.crypto.identity import NodeId
-from trustd.node.changes import LogAppended
 from trustd.node.context import Context
-from trustd.node.queries.holders import Holders
-from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.disclosure import Disclosure
 from trustd.node.sharing.log import MAX_NEWS, Log
+from trustd.node.sharing.placement import Placement
 from trustd.node.timing import Alarm, elapsed, together
 from trustd.protocol.messages import Done, Publish
 from trustd.store.log import LogEntry, Slot
@@ -24,8 +23,8 @@ _PUBLISHED, _ROUND = "published-number", "published-round"
 
 
 class Publisher:
-    def __init__(self, context: Context, log: Log, holders: Holders, disclosure: Disclosure) -> None:
-        self._context, self._log, self._holders, self._disclosure = context, log, holders, disclosure
+    def __init__(self, context: Context, log: Log, placement: Placement, disclosure: Disclosure) -> None:
+        self._context, self._log, self._placement, self._disclosure = context, log, placement, disclosure
         self._state = context.tables.state
         self._reached = int(self._state.get(_PUBLISHED, 0))
         self._news: deque[LogEntry] = deque(maxlen=MAX_NEWS)
@@ -33,7 +32,6 @@ class Publisher:
         self.unplaced: dict[Slot, LogEntry] = {}
         """No holder would take these. While they are too many, only news is published besides."""
         self._retry_at, self._retry_pause = 0.0, _FIRST_PAUSE
-        context.changes.subscribe(LogAppended, self._note_news)
 
     async def backlog(self) -> int:
         """Return how many tickets have not been offered to their holders yet."""
@@ -52,8 +50,8 @@ class Publisher:
             await self._alarm.wait(min(wait, retry))
             pause = min(2 * pause, self._context.settings.upkeep_interval)
 
-    def _note_news(self, change: LogAppended) -> None:
-        if news := list(filter(self._disclosure.overlay_scope().holds, change.entries)):
+    def note_news(self, entries: Sequence[LogEntry]) -> None:
+        if news := list(filter(self._disclosure.overlay_scope().holds, entries)):
             self._news.extend(news if len(news) <= MAX_NEWS else ())
             self._alarm.ring()
 
@@ -90,7 +88,7 @@ class Publisher:
     async def _publish(self, entries: Sequence[LogEntry]) -> list[LogEntry]:
         """Return the entries that no holder took."""
         context, parcels = self._context, defaultdict[NodeId, list[LogEntry]](list)
-        holders = await self._holders.of_all([entry.subject for entry in entries])
+        holders = await self._placement.holders_of([entry.subject for entry in entries])
         for entry in entries:
             for holder in holders[entry.subject]:
                 if holder != context.id:

@@ -6,6 +6,7 @@ newest entries. Nothing depends on it, for the follower reads from the log whate
 
 import asyncio
 from collections import deque
+from collections.abc import Sequence
 
 from msgspec import Struct, field
 
@@ -14,19 +15,18 @@ from trustd.net.tasks import Tasks
 from trustd.node.changes import (
     BansLifted,
     LinkOpened,
-    LogAppended,
     SuspensionChanged,
     TnlChanged,
     VoicesChanged,
     VouchListsChanged,
 )
 from trustd.node.context import Context
-from trustd.node.friends.tnl import Tnl
+from trustd.node.disclosure import Disclosure
 from trustd.node.sharing.cursors import Cursors
-from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.log import MAX_NEWS
 from trustd.node.sharing.older_releases import fitted
 from trustd.node.timing import Alarm, elapsed
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.limits import TICKET_LIFETIME
 from trustd.protocol.messages import Done, Exchange, Message, Push, Refusal
 from trustd.store.log import LogEntry, Scope
@@ -64,12 +64,14 @@ class _Progress(Struct):
 
 
 class Pusher:
-    def __init__(self, context: Context, disclosure: Disclosure, tnl: Tnl, cursors: Cursors) -> None:
-        self._context, self._disclosure, self._tnl, self._cursors = context, disclosure, tnl, cursors
+    def __init__(
+        self, context: Context, disclosure: Disclosure, witnesses: Witnesses, cursors: Cursors
+    ) -> None:
+        self._context, self._disclosure, self._cursors = context, disclosure, cursors
+        self._weights = witnesses.weights
         self._followers = context.tables.followers
         self._progress = {node: _Progress() for node in self._followers}
         self._tasks = Tasks(MAX_PUSHING)
-        context.changes.subscribe(LogAppended, self._note_news)
         context.changes.subscribe(VouchListsChanged, lambda _: self.wake_all())
         context.changes.subscribe(VoicesChanged, self._follow_voices)
         context.changes.subscribe(BansLifted, self._follow_voices)
@@ -105,17 +107,17 @@ class Pusher:
     def _has_room(self, peer: NodeId, origin: str, now: float) -> bool:
         for node in [node for node, each in self._followers.items() if each.seen + TICKET_LIFETIME < now]:
             self._drop(node)
-        others = [each.origin for node, each in self._followers.items() if not self._tnl.is_vouched_for(node)]
+        others = [each.origin for node, each in self._followers.items() if not self._weights.is_friend(node)]
         spare = len(others) < MAX_FOLLOWERS and others.count(origin) < MAX_FOLLOWERS_PER_ORIGIN
-        return spare or self._tnl.is_vouched_for(peer)
+        return spare or self._weights.is_friend(peer)
 
     def _drop(self, node: NodeId) -> None:
         self._followers.pop(node, None)
         self._progress.pop(node, None)
 
-    def _note_news(self, change: LogAppended) -> None:
+    def note_news(self, entries: Sequence[LogEntry]) -> None:
         for node, progress in self._progress.items():
-            if (reading := progress.reading) and (news := list(filter(reading.scope.holds, change.entries))):
+            if (reading := progress.reading) and (news := list(filter(reading.scope.holds, entries))):
                 if len(reading.news) + len(news) > MAX_PUSHED:
                     reading.cursor = 0
                     news *= len(news) <= MAX_NEWS  # A page of a backlog must not push out the news.
@@ -126,8 +128,9 @@ class Pusher:
         """Our vouch list or our audience may have changed. A suspension can wait, unless it lifts bans."""
         if isinstance(change, SuspensionChanged) and change.suspended:
             return
-        friend = self._context.tables.tnl.get(change.node or "")
-        if (friend and friend.by_hand) or (isinstance(change, TnlChanged) and change.by_hand):
+        if self._weights.is_friend(change.node or "", even_if_refused=True) or (
+            isinstance(change, TnlChanged) and change.by_hand
+        ):
             self.wake_all()
         elif change.node is not None:
             self.wake(change.node)

@@ -6,16 +6,14 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.recommendations import Views
-from trustd.node.friends.tnl import Tnl
+from trustd.node.disclosure import Disclosure
 from trustd.node.sharing.comparison import Comparison
 from trustd.node.sharing.cursors import Cursors
-from trustd.node.sharing.disclosure import Disclosure
 from trustd.node.sharing.log import Log
 from trustd.node.sharing.older_releases import page_size
 from trustd.node.sharing.push import MAX_PUSHED, Pusher, Reading
 from trustd.node.timing import elapsed
+from trustd.node.witnesses import Views, Witnesses
 from trustd.protocol.limits import MAX_ACCUSATIONS
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Equivocation, Exchange, Ledger
@@ -33,14 +31,14 @@ class Telling:
         self,
         context: Context,
         disclosure: Disclosure,
-        credibility: Credibility,
-        tnl: Tnl,
+        witnesses: Witnesses,
         log: Log,
         cursors: Cursors,
         pusher: Pusher,
         comparison: Comparison,
     ) -> None:
-        self._context, self._disclosure, self._credibility, self._tnl = context, disclosure, credibility, tnl
+        self._context, self._disclosure = context, disclosure
+        self._weights, self._credibility = witnesses.weights, witnesses.credibility
         self._log, self._cursors, self._pusher, self._comparison = log, cursors, pusher, comparison
         self._views: tuple[float, Views, tuple[Equivocation, ...]] | None = None
         self._sampled: Lru[NodeId, int] = Lru(MAX_LISTENERS)
@@ -95,7 +93,7 @@ class Telling:
         """
         context, log = self._context, self._context.store.log
         reaches = (Reach.SAMPLED,) if request.follows else (Reach.SAMPLED, Reach.RELAYED)
-        authors = frozenset(self._tnl.in_good_standing()).difference(request.skipped, [peer])
+        authors = frozenset(self._weights.in_good_standing()).difference(request.skipped, [peer])
         now, after = context.now(), max(self._sampled.get(peer, 0), log.head - SAMPLED_FROM)
         scope = Scope(now, (), authors, reaches, added_by=now - context.settings.upkeep_interval)
         if (
@@ -109,7 +107,7 @@ class Telling:
     def _current_views(self) -> tuple[Views, tuple[Equivocation, ...]]:
         """They are worked out a few times an upkeep at most, however many peers ask."""
         if self._views is None or elapsed() > self._views[0]:
-            proofs = [each.guilt for each in self._context.tables.standings.values() if each.guilt]
+            proofs = [each.guilt for each in map(self._credibility.standing, self._credibility) if each.guilt]
             until = elapsed() + self._context.settings.upkeep_interval / 2
             self._views = until, self._credibility.views(), tuple(proofs[-MAX_ACCUSATIONS:])
         return self._views[1:]

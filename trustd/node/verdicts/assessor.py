@@ -7,13 +7,14 @@ from math import inf
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
-from trustd.node.changes import BansChanged, BansLifted, SuspensionChanged
+from trustd.node.changes import BansLifted, SuspensionChanged
 from trustd.node.context import Context
 from trustd.node.timing import paced
-from trustd.node.verdicts.agenda import Occasion
 from trustd.node.verdicts.bans import NO_ROW, Bans
+from trustd.node.verdicts.journal import Journal
 from trustd.node.verdicts.scoring import Scoring
-from trustd.node.verdicts.speakers import Speakers
+from trustd.node.verdicts.work_queue import Occasion
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.lifetimes import end_of_ticket
 from trustd.protocol.reports import Question
 from trustd.protocol.spans import span_of
@@ -34,11 +35,14 @@ _ROWS_PER_TURN = 32
 
 
 class Assessor:
-    def __init__(self, context: Context, scoring: Scoring, bans: Bans, speakers: Speakers) -> None:
+    def __init__(
+        self, context: Context, scoring: Scoring, bans: Bans, witnesses: Witnesses, journal: Journal
+    ) -> None:
         self._context = context
+        self._weights, self._tnl = witnesses.weights, witnesses.tnl
         self._scoring = scoring
         self._bans = bans
-        self._speakers = speakers
+        self._journal = journal
         self.next_review = -inf
         self._suspensions: dict[tuple[NodeId, str], bool] = {}
         """Not announced yet, since what they cost is still being counted."""
@@ -87,7 +91,7 @@ class Assessor:
 
     def announce_suspensions(self) -> None:
         """Call when the bans have caught up."""
-        tnl = self._context.tables.tnl
+        tnl = self._tnl.entries
         for (node, topic), suspended in self._suspensions.items():
             name, lifted = (tnl[node].name if node in tnl else "") or node[:8], self._lifted.pop(node, 0)
             if suspended:
@@ -105,7 +109,7 @@ class Assessor:
 
     def _note_suspension(self, change: SuspensionChanged) -> None:
         node = change.node
-        if node is not None and (node in self._context.tables.tnl or node in self._speakers.on()):
+        if node is not None and (self._weights.is_member(node) or node in self._weights.speakers()):
             self._suspensions[node, change.topic] = change.suspended
 
     def _likeness(self, subject: str, entry: LvrEntry) -> Hashable:
@@ -123,7 +127,7 @@ class Assessor:
 
     def _is_of_interest(self, subject: str, entry: LvrEntry) -> bool:
         """A report that has ended gets no row."""
-        now, own, speakers = self._context.now(), entry.confirmed, self._speakers.on()
+        now, own, speakers = self._context.now(), entry.confirmed, self._weights.speakers()
         if own is not None and own.summary is not None and end_of_experience(own) > now:
             return True
         heard = [held.ticket for author, held in entry.unconfirmed.items() if author in speakers]
@@ -167,7 +171,7 @@ class Assessor:
         if is_range(subject):
             self._bans.note_range(subject, row)
         if (row.bans, row.dealt_well, row.known_good) != (old.bans, old.dealt_well, old.known_good):
-            context.changes.publish(BansChanged(subject))
+            self._journal.note([subject])
         if row.verdict != old.verdict and context.settings.watch:
             context.events.emit(
                 "verdict",

@@ -9,13 +9,11 @@ from msgspec.structs import replace
 from trustd.crypto.identity import NodeId
 from trustd.node.changes import RangeBansChanged
 from trustd.node.context import Context
-from trustd.node.evidence.lists.held import HeldList, Lists
-from trustd.node.evidence.rules import Rules
-from trustd.node.evidence.tickets import topics_as_seen
-from trustd.node.friends.credibility import Credibility
+from trustd.node.evidence import HeldList, Lists
+from trustd.node.rules import Rules
 from trustd.node.verdicts.blocklist import Ground, Ruling, firmest_first, list_ruling
 from trustd.node.verdicts.protected import Protected
-from trustd.node.verdicts.speakers import Speakers
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.reports import BanReport, Complaint, Question, Report
 from trustd.protocol.spans import RangeLengths, Span, span_of
 from trustd.protocol.subjects import is_range, kind_of
@@ -23,7 +21,7 @@ from trustd.store.lvr import LvrEntry
 from trustd.store.rows import Watched
 from trustd.store.selection import Rows
 from trustd.trust import bans
-from trustd.trust.bans import Ban, Cause, Claim
+from trustd.trust.bans import Ban, Cause
 from trustd.trust.evidence import NEUTRAL
 
 WIDEST_ON_HEARSAY = {32: 24, 128: 48}
@@ -36,15 +34,13 @@ class Bans:
         self,
         context: Context,
         rules: Rules,
-        credibility: Credibility,
-        speakers: Speakers,
+        witnesses: Witnesses,
         protected: Protected,
         lists: Lists,
     ) -> None:
         self._context = context
+        self._weights, self._tnl = witnesses.weights, witnesses.tnl
         self._rules = rules
-        self._credibility = credibility
-        self._speakers = speakers
         self._protected = protected
         self._lists = lists
         self._ranges: dict[str, Watched] = {}
@@ -54,7 +50,8 @@ class Bans:
     def decide(self, subject: str, entry: LvrEntry) -> tuple[list[Ban], float]:
         """From the evidence on this very subject: its bans, and the time until which that holds."""
         own = entry.confirmed
-        claims = self._claims(subject, entry) if entry.unconfirmed else ()
+        is_heard = entry.unconfirmed and not _is_too_wide(subject)
+        claims = self._weights.in_bans(entry.unconfirmed.values()) if is_heard else ()
         summary, topics = (own.summary, own.topics) if own else (None, ())
         return bans.decide(kind_of(subject), summary, topics, claims, self._context.now())
 
@@ -134,18 +131,6 @@ class Bans:
     def lists_in_force(self, question: Question) -> list[HeldList]:
         return [] if self._context.settings.dry_run else self._lists.on(question.topics)
 
-    def _claims(self, subject: str, entry: LvrEntry) -> Iterator[Claim]:
-        if _is_too_wide(subject):
-            return
-        for author, held in entry.unconfirmed.items():
-            # A ticket that is not public is kept up to date only by following its author.
-            is_followed = held.ticket.public or author in self._context.tables.tnl
-            for topic in topics_as_seen(held):
-                if is_followed and (share := self._speakers.on(topic.name).get(author)) is not None:
-                    yield Claim(author, topic, *share)
-                elif not self._credibility.is_silenced(author, topic.name):
-                    yield Claim(author, topic)
-
     def _rulings(self, question: Question, subject: str, row: Watched) -> Iterator[Ruling]:
         now = self._context.now()
         needed = question.min_confidence
@@ -223,10 +208,10 @@ class Bans:
         return Complaint(cause.witness, self._name_of(cause.witness), cause.time, cause.reason)
 
     def _name_of(self, witness: NodeId) -> str:
-        tnl = self._context.tables.tnl
+        tnl = self._tnl.entries
         if witness in tnl and tnl[witness].name:
             return tnl[witness].name
-        _, via = self._speakers.on().get(witness, (0, witness))
+        _, via = self._weights.speakers().get(witness, (0, witness))
         return f"{witness[:8]} via {tnl[via].name}" if via in tnl and tnl[via].name else ""
 
 

@@ -11,7 +11,7 @@ from itertools import chain
 from msgspec import Struct
 from msgspec.structs import replace
 
-from trustd.node.evidence.lists.held import HeldList
+from trustd.node.evidence import HeldList
 from trustd.protocol.spans import EVERYTHING, Span, span_of
 from trustd.trust.bans import Ban
 

@@ -1,29 +1,24 @@
-"""The blocklist for enforcers: whole, or as what has changed since a cursor.
-
-A journal notes where something changed, and not what: that is worked out when it is asked for. So an enforcer
-may be told of a place twice, but misses none. A cursor that the journal cannot serve gets everything.
-"""
+"""Gives enforcers the blocklist, whole or as its changes since a cursor. An unknown cursor gets all."""
 
 import asyncio
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice, takewhile
+from itertools import takewhile
 
 from msgspec.structs import replace
 
-from trustd.node.changes import BansChanged, ClockJumped, RangeBansChanged, RuleChanged
 from trustd.node.context import BusyError, Context
 from trustd.node.timing import elapsed, in_slices
-from trustd.node.verdicts import walks
+from trustd.node.verdicts import scans
 from trustd.node.verdicts.bans import Bans
 from trustd.node.verdicts.blocklist import Blocked, Runs, add_runs, blocked_ranges
 from trustd.node.verdicts.index import VerdictIndex
+from trustd.node.verdicts.journal import Journal
 from trustd.node.verdicts.protected import Protected
 from trustd.protocol.reports import Question
 from trustd.protocol.spans import EVERYTHING, Span, address_text, span_of
 from trustd.protocol.subjects import is_range
 
-MAX_JOURNAL = 16_384
 MAX_CHANGED_RANGES = 64
 MAX_WAITING = 64
 _HOSTS_CHECKED_EVERY = 2.0
@@ -35,30 +30,21 @@ Changed = tuple[Span, Iterable[Span]]
 
 
 class Listing:
-    def __init__(self, context: Context, bans: Bans, index: VerdictIndex, protected: Protected) -> None:
+    def __init__(
+        self, context: Context, bans: Bans, index: VerdictIndex, protected: Protected, journal: Journal
+    ) -> None:
         self._context = context
         self._bans = bans
         self._index = index
         self._protected = protected
-        self._run = ""
-        """Empty until somebody takes a cursor. Until then there is no need of a journal."""
-        self._journal: dict[str, int] = {}
-        self._latest = self._forgotten = 0
-        self._waiting: set[asyncio.Event] = set()
+        self._journal = journal
         self._ended = False
-        context.changes.subscribe(BansChanged, lambda change: self._note([change.subject]))
-        context.changes.subscribe(RuleChanged, lambda change: self._note([change.target]))
-        context.changes.subscribe(RangeBansChanged, lambda change: self._note(change.subjects))
-        context.changes.subscribe(
-            ClockJumped, lambda _: self._note([f"ip:{each.cidr}" for each in EVERYTHING])
-        )
 
     async def cursor(self) -> str:
         """It stays the same for as long as nothing changes. Take it before reading the blocklist."""
-        self._run = self._run or self._context.rng.randbytes(8).hex()
         await self._index.settle(patience=_PATIENCE)
         self._protected.all()  # It notices this host's new addresses only when asked.
-        return f"{self._run}.{self._latest}"
+        return self._journal.cursor()
 
     async def whole_cursor(self) -> str:
         """Return the cursor for one who is about to read all the bans, or raise NotReadyError."""
@@ -72,7 +58,7 @@ class Listing:
 
     async def changes(self, question: Question, after: str) -> tuple[str, list[Changed]]:
         """The scopes may overlap; apply them in order."""
-        cursor, subjects = await self.cursor(), self.changed_since(after)
+        cursor, subjects = await self.cursor(), self._journal.changed_since(after)
         if subjects is None:
             cursor = await self.whole_cursor()
         spans = {subject: span for subject in subjects or () if (span := span_of(subject))}
@@ -92,10 +78,10 @@ class Listing:
 
     async def wait(self, after: str, seconds: float) -> None:
         """Return once there are changes after that cursor, or after that long."""
-        if len(self._waiting) >= MAX_WAITING:
+        if len(self._journal.waiting) >= MAX_WAITING:
             raise BusyError(f"{MAX_WAITING} requests are waiting for changes already")
         deadline, news = elapsed() + seconds, asyncio.Event()
-        self._waiting.add(news)
+        self._journal.waiting.add(news)
         try:
             while (
                 not news.is_set()
@@ -107,38 +93,16 @@ class Listing:
                     async with asyncio.timeout_at(min(deadline, elapsed() + _HOSTS_CHECKED_EVERY)):
                         await news.wait()
         finally:
-            self._waiting.discard(news)
+            self._journal.waiting.discard(news)
 
     def end_waits(self) -> None:
         self._ended = True
-        self._wake()
-
-    def _note(self, subjects: Sequence[str]) -> None:
-        for subject in subjects if self._run else ():
-            if subject.startswith("ip:"):
-                self._journal.pop(subject, None)
-                self._journal[subject] = self._latest = self._latest + 1
-                if len(self._journal) > MAX_JOURNAL:  # The newer half serves those who keep up.
-                    self._journal = dict(islice(self._journal.items(), MAX_JOURNAL // 2, None))
-                    self._forgotten = next(iter(self._journal.values())) - 1
-                self._wake()
-
-    def _wake(self) -> None:
-        for news in self._waiting:
-            news.set()
-
-    def changed_since(self, cursor: str) -> list[str] | None:
-        """The addresses and ranges; None if the journal cannot tell."""
-        run, _, digits = cursor.partition(".")
-        seen = int(digits) if run == self._run and digits.isdecimal() else -1
-        if not self._forgotten <= seen <= self._latest:
-            return None
-        return list(takewhile(lambda subject: self._journal[subject] > seen, reversed(self._journal)))
+        self._journal.wake()
 
     async def _inside(self, question: Question, scopes: Sequence[Span]) -> Iterator[Blocked]:
         start = common_start(scopes[0]) if len(scopes) == 1 else "ip:"
         runs: Runs = {32: [], 128: []}
-        async for page in walks.rows(self._context.store, True, start=start):
+        async for page in scans.rows(self._context.store, True, start=start):
             add_runs(runs, self._bans.rulings_of(question, page))
         add_runs(runs, self._bans.rulings_around(question, scopes))
         return blocked_ranges(runs, self._bans.lists_in_force(question), scopes)

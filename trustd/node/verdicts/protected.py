@@ -5,8 +5,8 @@ from ipaddress import IPv4Network, IPv6Network, ip_network
 
 from trustd.node.changes import RangeBansChanged, TnlChanged
 from trustd.node.context import Context
-from trustd.node.friends.tnl import Tnl
 from trustd.node.timing import elapsed
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.spans import Span, span_of
 from trustd.protocol.subjects import canonical
@@ -48,9 +48,9 @@ def _without(
 
 
 class Protected:
-    def __init__(self, context: Context, tnl: Tnl) -> None:
+    def __init__(self, context: Context, witnesses: Witnesses) -> None:
         self._context = context
-        self._tnl = tnl
+        self._weights, self._tnl = witnesses.weights, witnesses.tnl
         self._ranges = not_public(context.settings.shared_ranges)
         self._hosts: Protections = {}
         self._stale_at = 0.0
@@ -73,8 +73,8 @@ class Protected:
     def _current_hosts(self) -> Protections:
         if elapsed() >= self._stale_at:
             self._stale_at = elapsed() + _HOSTS_KEPT_FOR
-            tnl, hosts = self._context.tables.tnl, dict(self._context.network.vital_hosts())
-            for node in [node for node, friend in tnl.items() if friend.by_hand]:
+            tnl, hosts = self._tnl.entries, dict(self._context.network.vital_hosts())
+            for node in [node for node in tnl if self._weights.is_friend(node, even_if_refused=True)]:
                 self._tnl.locate(node)
                 hosts |= dict.fromkeys(tnl[node].hosts, "a friend's address")
             subjects = {canonical(f"ip:{host}"): what for host, what in hosts.items()}

@@ -1,23 +1,19 @@
 """Answers a question from what the node holds now, through the pipeline of models."""
 
 import re
-from collections.abc import Collection, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.evidence.probations import Probations
-from trustd.node.evidence.rules import Rules
-from trustd.node.evidence.tickets import summary_as_seen, topics_as_seen
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.vouches import Vouches
-from trustd.node.liars.rings import Rings
+from trustd.node.evidence import Probations
 from trustd.node.quotas import Allowance
-from trustd.node.verdicts.lessons import Lesson, Lessons
+from trustd.node.rules import Rules
+from trustd.node.verdicts.calibration import Calibrations, Forecast
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.reports import Question, Report, Witness
 from trustd.protocol.subjects import kind_of
+from trustd.store.as_seen import summary_as_seen
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import HeldTicket, Observation
 from trustd.trust import pipeline
@@ -26,19 +22,16 @@ from trustd.trust.evidence import (
     NEUTRAL,
     Assessment,
     Evidence,
-    Opinion,
-    Relation,
     Summary,
     Temper,
     Testimony,
-    left_out,
 )
-from trustd.trust.frep import REFUSAL_THRESHOLD
+from trustd.trust.models import MODELS, TrustModel
 from trustd.trust.risk import prior_risk
 from trustd.trust.summary import extend
-from trustd.trust.topics import Topic, narrowed, topics_of
+from trustd.trust.topics import narrowed, topics_of
 
-LESSONS_PER_SECOND, LESSONS_BURST = 100, 256
+FORECASTS_PER_SECOND, FORECASTS_BURST = 100, 256
 """Each costs a score, and a burst teaches little more than its start."""
 
 
@@ -46,47 +39,46 @@ class Scoring:
     def __init__(
         self,
         context: Context,
-        credibility: Credibility,
-        vouches: Vouches,
-        rings: Rings,
+        witnesses: Witnesses,
         rules: Rules,
         probations: Probations,
-        lessons: Lessons,
+        calibrations: Calibrations,
     ) -> None:
         self._context = context
-        self._credibility = credibility
-        self._vouches = vouches
-        self._rings = rings
+        self._weights, self._tnl = witnesses.weights, witnesses.tnl
         self._rules = rules
         self._probations = probations
         self._temper = Temper(context.settings.character, context.settings.decay_unit)
-        self._lessons = lessons
-        self._allowance = Allowance(LESSONS_PER_SECOND, LESSONS_BURST)
+        self._calibrations = calibrations
+        self._allowance = Allowance(FORECASTS_PER_SECOND, FORECASTS_BURST)
 
-    async def foresee(self, observations: Sequence[Observation]) -> list[Lesson]:
-        """What these outcomes will teach. Call it before they are stored."""
+    async def foresee(self, observations: Sequence[Observation]) -> list[Forecast]:
+        """Return what we would have forecast for these outcomes. Call it before they are stored."""
         if not self._context.settings.learn:
             return []
-        lessons: dict[str, Lesson] = {}
+        forecasts: dict[str, Forecast] = {}
         for seen in observations[: self._allowance.take("", len(observations))]:
-            if seen.subject not in lessons:
+            if seen.subject not in forecasts:
                 entry = await self._context.store.read(seen.subject)
                 evidence, found, _ = self._assess(Question(seen.subject), entry)
                 heard = [said for held in entry.unconfirmed.values() if (said := held.ticket.summary)]
                 alarms = false_alarms(extend(evidence.own, seen.value, seen.time), heard) if heard else None
-                lessons[seen.subject] = Lesson(
+                forecasts[seen.subject] = Forecast(
                     seen.subject, prior_risk(evidence, found), seen.value < NEUTRAL, alarms
                 )
-        return list(lessons.values())
+        return list(forecasts.values())
+
+    def model_for(self, question: Question) -> TrustModel:
+        return MODELS[question.model] if question.model else self._context.model
 
     async def report(self, question: Question) -> Report:
         return self.score(question, await self._context.store.read(question.subject))
 
     def score(self, question: Question, entry: LvrEntry) -> Report:
-        subject, model = question.subject, question.model or self._context.settings.model
+        subject, model = question.subject, self.model_for(question)
         evidence, found, barred = self._assess(question, entry)
-        on_probation = model == "cfmbrf" and self._probations.get(subject) is not None
-        names = {node[:8]: each.name for node, each in self._context.tables.tnl.items() if each.name}
+        on_probation = model.has_probation and self._probations.get(subject) is not None
+        names = {node[:8]: each.name for node, each in self._tnl.entries.items() if each.name}
         report = Report(
             subject,
             found.score,
@@ -98,9 +90,9 @@ class Scoring:
                 for each in (*found.witnesses, *barred)
             ],
             found.reasons,
-            model,
+            model.name,
             test_job=on_probation and evidence.first_impression is None,
-            risk=self._lessons.risk(subject, prior_risk(evidence, found)),
+            risk=self._calibrations.risk(subject, prior_risk(evidence, found)),
         )
         return self._overruled(report)
 
@@ -108,9 +100,9 @@ class Scoring:
         return self._rules.match(subject) is not None
 
     def _assess(self, question: Question, entry: LvrEntry) -> tuple[Evidence, Assessment, list[Testimony]]:
-        model = question.model or self._context.settings.model
-        probation = self._probations.get(question.subject) if model == "cfmbrf" else None
-        opinions, barred = self._opinions(question, entry.unconfirmed.values(), model)
+        model = self.model_for(question)
+        probation = self._probations.get(question.subject) if model.has_probation else None
+        opinions, barred = self._weights.in_scores(entry.unconfirmed.values(), question.topics, model)
         evidence = Evidence(
             self._context.now(),
             _own(question, entry),
@@ -118,76 +110,18 @@ class Scoring:
             question.stakes,
             self._temper,
             probation.first_impression if probation else None,
-            self._lessons.caution,
+            self._calibrations.caution,
         )
-        return evidence, pipeline.assess(model, evidence, question.screen), barred
-
-    def _opinions(
-        self, question: Question, tickets: Collection[HeldTicket], model: str
-    ) -> tuple[list[Opinion], list[Testimony]]:
-        """The opinions to weigh, and those that no model may hear."""
-        credibility, tnl = self._credibility, self._context.tables.tnl
-        neighbours = self._context.network.neighbours() if model == "cfmbrf" else ()
-        opinions, barred = [], []
-        for held in tickets:
-            author, summary, topics = held.ticket.author, summary_as_seen(held), topics_as_seen(held)
-            if question.topics:
-                topics = [each for each in topics if each.name in question.topics]
-            if summary is None or not topics:
-                continue
-            relation: Relation = (
-                "trusted" if author in tnl else "neighbour" if author in neighbours else "stranger"
-            )
-            heard = [
-                each
-                for each in topics
-                if model != "default" or not credibility.is_silenced(author, each.name)
-            ]
-            if held.ticket.topics and (question.topics or model == "default"):
-                summary = narrowed(summary, heard or topics)
-            if self._rules.action_on_node(author) == "block":
-                barred.append(left_out(Opinion(author, summary), "blocked by the operator"))
-            elif credibility.is_guilty(author):
-                barred.append(
-                    left_out(Opinion(author, summary), "signed two tickets under one sequence number")
-                )
-            elif credibility.is_retired(author) and credibility.is_silenced(author):
-                barred.append(left_out(Opinion(author, summary), "its key is replaced, disputed or expelled"))
-            elif not heard:
-                barred.append(left_out(Opinion(author, summary), f"suspended on {topics[0].name}"))
-            else:
-                opinions.append(self._opinion(author, summary, relation, heard if model == "default" else ()))
-        return opinions, barred
-
-    def _opinion(
-        self, author: NodeId, summary: Summary, relation: Relation, topics: Sequence[Topic]
-    ) -> Opinion:
-        """The default model goes by the witness's worst record on these topics; the papers' know none."""
-        credibility, voice = self._credibility, None
-        if topics:
-            name = topics[0].name
-            if len(topics) > 1:
-                name = min((each.name for each in topics), key=partial(credibility.on_topic, author))
-            conduct = credibility.track_record(author, name)
-            credible = credibility.on_topic(author, name, conduct)
-            if credible < REFUSAL_THRESHOLD and credibility.is_added_by_hand(author):
-                credible = REFUSAL_THRESHOLD  # A friend is heard until it is suspended.
-            voice = self._vouches.web(name).voice(author)
-        else:
-            conduct, credible = credibility.conduct(author), credibility.of(author)
-        in_ring = author in self._rings.members
-        return Opinion(
-            author, summary, relation, credible, conduct.true_authored, conduct.false_authored, voice, in_ring
-        )
+        return evidence, pipeline.assess(model.name, evidence, question.screen), barred
 
     def _witness(self, heard: Testimony, held: HeldTicket, names: dict[str, str]) -> Witness:
         """`names` are the friends', by the start of their IDs."""
-        friend, summary = self._context.tables.tnl.get(heard.node), summary_as_seen(held)
+        friend, summary = self._tnl.entries.get(heard.node), summary_as_seen(held)
         assert summary is not None, "a withdrawn ticket gives no testimony"
         name, signature = friend.name if friend else "", held.ticket.signed.signature.hex()
         reason = heard.reason
         if friend and friend.by_hand:  # The model knows only that none of our trust reaches it.
-            fallen = "a refused friend" if self._credibility.refuses(heard.node) else "a doubted friend"
+            fallen = "a refused friend" if self._weights.refuses(heard.node) else "a doubted friend"
             reason = reason.replace("a stranger", fallen)
         elif names:  # Nor does it know names.
             reason = re.sub(r"(?<=through )\w{8}", lambda start: names.get(start[0], start[0]), reason)

@@ -13,11 +13,13 @@ from math import inf, isfinite
 from msgspec import Struct
 
 from trustd.node.context import Context
-from trustd.node.evidence.rules import Rules
+from trustd.node.rules import Rules
 from trustd.node.timing import in_slices
-from trustd.node.verdicts import walks
+from trustd.node.verdicts import scans
 from trustd.node.verdicts.bans import NO_ROW, Bans
+from trustd.node.verdicts.journal import Journal
 from trustd.node.verdicts.listing import MAX_CHANGED_RANGES, Listing, common_start
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.reports import BanReport, BlockedEntry, Question
 from trustd.protocol.spans import RangeLengths, Span, address_text, parse_span, span_of
@@ -43,11 +45,21 @@ class Found(Struct, frozen=True):
 
 
 class BlocklistSearch:
-    def __init__(self, context: Context, bans: Bans, rules: Rules, listing: Listing) -> None:
+    def __init__(
+        self,
+        context: Context,
+        bans: Bans,
+        rules: Rules,
+        witnesses: Witnesses,
+        listing: Listing,
+        journal: Journal,
+    ) -> None:
         self._context = context
+        self._tnl = witnesses.tnl
         self._bans = bans
         self._rules = rules
         self._listing = listing
+        self._journal = journal
         self._cards: dict[str, _Card] = {}
         self._lengths = RangeLengths()
         self._cursor = ""
@@ -93,14 +105,14 @@ class BlocklistSearch:
             self._cards, self._cursor = {}, ""
 
     async def _catch_up(self) -> None:
-        cursor, changed = await self._listing.cursor(), self._listing.changed_since(self._cursor)
+        cursor, changed = await self._listing.cursor(), self._journal.changed_since(self._cursor)
         ranges = [span for each in changed or () if is_range(each) and (span := span_of(each))]
         starts = {common_start(span) for span in ranges}
         if changed is None or len(starts) > MAX_CHANGED_RANGES:
             self._cards, self._cursor, changed, starts = {}, "", [], {"ip:"}
             cursor = await self._listing.whole_cursor()
         for start in starts:
-            async for rows in walks.rows(self._context.store, True, start=start):
+            async for rows in scans.rows(self._context.store, True, start=start):
                 self._file(rows)
         async for some in in_slices(changed):
             found = await self._context.store.watched(some)
@@ -130,7 +142,7 @@ class BlocklistSearch:
     def _test(self, word: str) -> Callable[[_Card], bool]:
         if (span := _span_in(word)) is not None:
             return self._overlaps(span)
-        friends = self._context.tables.tnl
+        friends = self._tnl.entries
         named = {node for node, friend in friends.items() if word in friend.name.casefold()}
         explains = cache(partial(_explains, word, named))
         return lambda card: word in card[1].casefold() or explains(card[2])

@@ -100,7 +100,7 @@ class Attacker(Node):
     def marks(self) -> Sequence[NodeId]:
         """The nodes to work against."""
         known = dict.fromkeys(
-            [*self.plot.victims, *self.context.tables.tnl, *self.context.network.neighbours()]
+            [*self.plot.victims, *self.witnesses.tnl.entries, *self.context.network.neighbours()]
         )
         return [node for node in known if node != self.id and node not in self.plot.accomplices]
 

@@ -31,7 +31,7 @@ class _Framer(Attacker):
 
     async def _visit(self, mark: NodeId) -> None:
         ledger = await self.context.call(mark, Exchange(), Ledger)
-        tickets = await self.held_tickets.open_all(ledger.tickets, mark) if ledger else []
+        tickets = await self.evidence.tickets.open_all(ledger.tickets, mark) if ledger else []
         if tickets := [ticket for ticket in tickets if ticket.summary is not None]:
             await self.frame(mark, tickets)
 
@@ -45,7 +45,7 @@ class Forger(_Framer):
 
     async def frame(self, mark: NodeId, tickets: list[Ticket]) -> None:
         self._samples.put(mark, tickets[-1])
-        await self.held_tickets.keep(tickets)
+        await self.evidence.tickets.keep(tickets)
 
     async def testify(self, asker: NodeId, subject: str, tickets: list[Ticket]) -> list[Ticket]:
         others = [held.ticket for held in (await self.context.store.read(subject)).unconfirmed.values()]
@@ -83,13 +83,13 @@ class FalseFeedbackSender(_Framer):
         ]
         # Asked through others, the dispute also reaches those who relay for the mark.
         relays = list(dict.fromkeys([mark, *context.rng.sample(self.marks(), 1)]))
-        for delivery in await self.queries.ask(relays, subjects, "tnl", 1, MAX_MARKS):
+        for delivery in await self.queries.travelling.ask(relays, subjects, "tnl", 1, MAX_MARKS):
             for ticket in delivery.tickets[:SUBJECTS_DISPUTED]:
                 if ticket.summary is None or delivery.proof is None:
                     continue
                 observed = self.make_up(ticket.subject, 1 - ticket.summary.recent).signed
                 own_proof = context.notary.prove(
-                    self.id, self.queries.new_id(), context.now(), [ticket.digest]
+                    self.id, self.queries.travelling.new_id(), context.now(), [ticket.digest]
                 )
                 for proof in (delivery.proof, delivery.proof, own_proof):
                     await context.call(

@@ -42,7 +42,7 @@ class Colluder(Liar):
         for turn in range(_GATHERING_TURNS):
             await self.pause(turn)
             # So that it can hand an asker the vouch lists of the gang behind it.
-            await self.following.exchange_with(self._vouched)
+            await self.sharing.following.exchange_with(self._vouched)
         await self.spread()
 
     async def spread(self) -> None:
@@ -68,13 +68,13 @@ class Colluder(Liar):
 
     async def _close_ranks(self) -> None:
         """Its TNL holds accomplices alone, so its vouches and the queries that it relays go to them."""
-        tnl = self.context.tables.tnl
+        tnl = self.witnesses.tnl.entries
         for node in [node for node in tnl if node not in self._gang]:
             self._met.put(node, None)
-            await self.tnl.remove(node)
+            await self.witnesses.tnl.remove(node)
         for node in self._vouched:
             if node not in tnl:
-                await self.tnl.add(node)
+                await self.witnesses.tnl.add(node)
 
 
 class Sybil(Colluder):

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from trustd.crypto.identity import NodeId
 from trustd.net.interface import UnreachableError
 from trustd.node.context import Context
-from trustd.node.queries.holders import REPLICAS
+from trustd.node.sharing import REPLICAS
 from trustd.node.timing import together
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Done, Exchange, Ledger, Publish, Refusal

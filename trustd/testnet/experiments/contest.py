@@ -119,7 +119,7 @@ class _Contest:
             wanted = self._pick(used, QUESTIONS_PER_ROUND, rng)
             if asks:
                 known = self._witnessed.intersection(wanted)
-                reports = await node.asking.ask_all([Question(service) for service in wanted])
+                reports = await node.verdicts.asking.ask_all([Question(service) for service in wanted])
                 if number >= self._match.rounds // 2:
                     self._score(reports, len(known))
             await self._use(node, wanted[:1])

@@ -133,7 +133,7 @@ async def _play(sim: Simulation, market: Market) -> dict[str, Errors]:
 
 
 async def _score_all(asker: Node, subjects: Sequence[str]) -> dict[str, Scores]:
-    reports = await asker.asking.ask_all([Question(subject) for subject in subjects])
+    reports = await asker.verdicts.asking.ask_all([Question(subject) for subject in subjects])
     scores = {report.subject: report.score for report in reports}
     if asker.context.settings.model == "default":
         return {DEFAULT: scores}

@@ -17,8 +17,8 @@ from trustd.client import endpoints, requests
 from trustd.client.blocking import Client
 from trustd.client.calls import DaemonUnavailableError, TrustdError
 from trustd.client.replies import Status
-from trustd.node.friends.tnl import MAX_NAME
 from trustd.node.settings import load_settings
+from trustd.node.witnesses.tnl import MAX_NAME
 from trustd.store.errors import trying_to
 from trustd.store.home import Home
 from trustd.testnet.attackers import Plot

@@ -54,12 +54,12 @@ class _Life(Whitewasher):
             for each in await store.experiences(0, store.revision)
             if each.summary is not None
         ]
-        self._pasts.append(_Past(listed[0], dict(self.context.tables.tnl), seen))
+        self._pasts.append(_Past(listed[0], dict(self.witnesses.tnl.entries), seen))
         signal.raise_signal(signal.SIGTERM)
 
     async def _resume(self, past: _Past) -> None:
         for node, friend in past.friends.items():
-            await self.tnl.add(node, friend.weight, friend.name)
+            await self.witnesses.tnl.add(node, friend.weight, friend.name)
         if past.seen:
             await self.observe(past.seen)
         await asyncio.to_thread(self._folder.record, [replace(past.member, id=self.id)])

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from trustd.node.queries.holders import REPLICAS
+from trustd.node.sharing import REPLICAS
 from trustd.protocol.limits import MAX_WITNESSES
 from trustd.ratings import Rating
 from trustd.testnet.replay.holders import Holders

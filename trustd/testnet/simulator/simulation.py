@@ -138,7 +138,7 @@ class Simulation:
         """Put friends in a node's TNL by hand, one way, and link it to them."""
         self.link(node, *friends)
         for friend in friends:
-            await node.tnl.add(friend.id, weight)
+            await node.witnesses.tnl.add(friend.id, weight)
 
     def partition(self, *sides: Iterable[Node]) -> None:
         """Cut each of these groups off from all other nodes, in place of any earlier partition."""

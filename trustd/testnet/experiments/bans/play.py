@@ -92,7 +92,9 @@ async def _play(
         )
     if manner:
         friend = nodes[FRIEND].id
-        outcome.still_suspended = sum(bool(nodes[name].credibility.suspensions(friend)) for name in operators)
+        outcome.still_suspended = sum(
+            bool(nodes[name].witnesses.credibility.suspensions(friend)) for name in operators
+        )
     return outcome
 
 
@@ -114,7 +116,7 @@ async def _meet(sim: Simulation, node: Node, place: int, dealing: Dealing, outco
 
 
 async def _sample(node: Node, good: Sequence[str], outcome: Outcome, sizes: list[int]) -> None:
-    runs = [each.span for each in await node.listing.whole(Question(""))]
+    runs = [each.span for each in await node.verdicts.listing.whole(Question(""))]
     sizes.append(len(runs))
     bounds = [run.first for run in runs if run.bits == 32]
     for subject in good:

@@ -53,13 +53,13 @@ async def _circle(kind: str, difference: float, members: int, subjects: int, sim
         counts.update(
             end=int(at_the_end),
             ever=int(at_the_end or (one.id, other.id) in ever),
-            doubted=int(one.credibility.doubts(other.id)),
+            doubted=int(one.witnesses.credibility.doubts(other.id)),
         )
     return counts
 
 
 def _suspends(node: Node, friend: str) -> bool:
-    return bool(node.credibility.suspensions(friend)) or node.credibility.refuses(friend)
+    return bool(node.witnesses.credibility.suspensions(friend)) or node.witnesses.credibility.refuses(friend)
 
 
 def run(options: Options, spread: Spread) -> Report:

@@ -55,7 +55,7 @@ async def _probe(scenario: Scenario, sim: Simulation) -> dict[str, Probe]:
     await game.play()
     for node in sim.nodes.values():
         node.context.quotas = _Unmetered(node.context.network)
-        node.queries.sent = deque(maxlen=0)  # Or challenges would imitate the unlimited queries.
+        node.queries.travelling.sent = deque(maxlen=0)  # Or challenges would imitate the unlimited queries.
     askers = sim.rng.sample(list(game.used), min(ASKERS, len(game.used)))
     questions = [
         (sim.nodes[asker], service)

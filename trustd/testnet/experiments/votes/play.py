@@ -115,7 +115,9 @@ class Game:
         self.used[node.id] = used
         credence = Credence() if self._scenario.baseline else None
         if credence is not None:
-            for report in await node.asking.ask_all([Question(service, via="tnl") for service in used]):
+            for report in await node.verdicts.asking.ask_all(
+                [Question(service, via="tnl") for service in used]
+            ):
                 credence.learn(used[report.subject], report.witnesses)
         for number, tally in enumerate(self._rounds):
             await sim.sleep(self._start + (number + _ASKING_PART * rng.random()) * interval - sim.now())
@@ -151,8 +153,8 @@ class Game:
 
     async def _outcome(self, honest: Sequence[Node]) -> Outcome:
         ids = {node.id for node in honest}
-        known = [(node, other) for node in honest for other in node.context.tables.standings if other in ids]
-        trusted = [friend for node in honest for friend in node.tnl.in_good_standing()]
+        known = [(node, other) for node in honest for other in node.witnesses.credibility if other in ids]
+        trusted = [friend for node in honest for friend in node.witnesses.weights.in_good_standing()]
         tickets = [(await node.context.store.totals()).tickets for node in honest]
         return Outcome(
             self._rounds,
@@ -161,6 +163,6 @@ class Game:
             sum(tickets) / max(1, len(honest)),
             len(honest) * (len(honest) - 1),
             len(known),
-            sum(node.credibility.refuses(other) for node, other in known),
+            sum(node.witnesses.weights.refuses(other) for node, other in known),
             sum(friend not in ids for friend in trusted) / max(1, len(trusted)),
         )

@@ -77,7 +77,7 @@ async def populate(sim: Simulation, scenario: Scenario, services: Services) -> t
     nodes = [sim.add(attacker if at in malicious else Node, key=key) for at, key in enumerate(keys)]
     for node, known in zip(nodes, graph, strict=True):
         if not scenario.overlay:
-            node.holders.look_up = _find_nothing  # type: ignore[method-assign]
+            node.queries.holders.look_up = _find_nothing  # type: ignore[method-assign]
         await sim.befriend(node, *(nodes[at] for at in rng.sample(known, min(len(known), scenario.friends))))
     return [node for at, node in enumerate(nodes) if at not in malicious], [nodes[at] for at in malicious]
 

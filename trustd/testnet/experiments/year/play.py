@@ -196,8 +196,8 @@ class _Year:
 
     async def _remove(self, removed: NodeId) -> None:
         for other in [node for node in self._nodes if node != removed]:
-            await self._nodes[other].tnl.remove(removed)
-            await self._nodes[removed].tnl.remove(other)
+            await self._nodes[other].witnesses.tnl.remove(removed)
+            await self._nodes[removed].witnesses.tnl.remove(other)
 
     async def _probe_catch_up(self, hearer: NodeId) -> None:
         for _ in range(PROBES_IN_A_CATCH_UP):
@@ -247,7 +247,7 @@ class _Year:
         return False
 
     async def _blocklist(self, node: NodeId) -> set[str]:
-        spans = [each.span for each in await self._nodes[node].listing.whole(Question(""))]
+        spans = [each.span for each in await self._nodes[node].verdicts.listing.whole(Question(""))]
         return {f"ip:{address_text(32, each.first)}" for each in spans}
 
     def _friends_of(self, node: NodeId) -> list[NodeId]:

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from tests.node.scenarios import heard_from, overheard, simulated, tell
-from trustd.node.queries.search_plans import FEW_FRIENDS
 from trustd.node.sharing.following import IN_STEP_FOR
+from trustd.node.verdicts.search_plans import FEW_FRIENDS
 from trustd.protocol.messages import Query
 
 NEWS = "service:news"
@@ -48,10 +48,10 @@ async def test_only_friends_whose_tickets_we_may_lack_are_asked(sim, case):
 @simulated
 async def test_a_friend_that_could_not_be_reached_is_asked_again(sim):
     asker, (away, *_) = await circle(sim)
-    assert asker.following.is_in_step(away.id)
+    assert asker.sharing.following.is_in_step(away.id)
     sim.partition([away])
-    await asker.following.exchange_with([away.id])
-    assert not asker.following.is_in_step(away.id)
+    await asker.sharing.following.exchange_with([away.id])
+    assert not asker.sharing.following.is_in_step(away.id)
 
 
 @pytest.mark.parametrize("holders_show", ["nothing", "a stranger"])
@@ -60,7 +60,7 @@ async def test_friends_in_step_still_answer_for_a_witness_whom_the_holders_do_no
     sim.add_many(5)
     asker, friends = await circle(sim)
     witness = sim.add(profile="edge")
-    witness.publisher._publish = lambda _: asyncio.sleep(0, [])  # As if the holders kept it back.
+    witness.sharing.publisher._publish = lambda _: asyncio.sleep(0, [])  # As if the holders kept it back.
     await sim.befriend(friends[0], witness)
     await sim.sleep(30)
     await tell(sim, friends[0], ["service:later"], 1.0)
@@ -68,7 +68,7 @@ async def test_friends_in_step_still_answer_for_a_witness_whom_the_holders_do_no
     if holders_show == "a stranger":
         await tell(sim, sim.add(profile="edge"), [NEWS], 0.0)
     await sim.sleep(10)
-    assert all(asker.following.is_in_step(each.id) for each in friends)
+    assert all(asker.sharing.following.is_in_step(each.id) for each in friends)
     report, _ = await ask(sim, asker)
     assert (report.verdict, list(report.via)) == ("trust", ["friends", "overlay"])
     assert witness.id in heard_from(report)

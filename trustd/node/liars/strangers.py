@@ -9,10 +9,9 @@ from heapq import nlargest
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.vouches import Vouches
 from trustd.node.liars.challenges import Challenges
 from trustd.node.liars.examination import MAX_AT_ONCE
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.records import Ticket
 from trustd.protocol.subjects import kind_of
 from trustd.trust.evidence import NEUTRAL, lean
@@ -22,17 +21,14 @@ HEARD_OF_A_SIDE = 2
 
 
 class Strangers:
-    def __init__(
-        self, context: Context, credibility: Credibility, vouches: Vouches, challenges: Challenges
-    ) -> None:
+    def __init__(self, context: Context, witnesses: Witnesses, challenges: Challenges) -> None:
         self._context = context
-        self._credibility = credibility
-        self._vouches = vouches
+        self._weights = witnesses.weights
         self._challenges = challenges
 
     async def sift(self, tickets: Sequence[Ticket], by_vouches: bool) -> Sequence[Ticket]:
-        """Of tickets about one subject. With `by_vouches`, one whom a trust path reaches is no stranger."""
-        context, credibility = self._context, self._credibility
+        """Return the tickets on one subject that are heard. With `by_vouches`, all on a trust path are."""
+        context, weights = self._context, self._weights
         if len(tickets) <= MAX_AT_ONCE or not (context.settings.learn and self._challenges.has_references):
             return tickets
         subject = tickets[0].subject
@@ -42,16 +38,16 @@ class Strangers:
         stances = {
             each.author: lean(each.summary.recent)
             for each in tickets
-            if each.summary is not None and not credibility.refuses(each.author)
+            if each.summary is not None and not weights.refuses(each.author)
         }
-        web = self._vouches.web(kind_of(subject)) if by_vouches else None
+        web = self._weights.web(kind_of(subject)) if by_vouches else None
         untested = {
             author: credible
             for author in stances
             if author not in entry.unconfirmed
-            and author not in context.tables.tnl
+            and not weights.is_member(author)
             and self._challenges.may_challenge(author)
-            and (credible := credibility.of(author)) <= NEUTRAL
+            and (credible := weights.credibility(author)) <= NEUTRAL
             and not (web and web.voice(author))
         }
         sides = [[node for node in stances if stances[node] == side] for side in ("trust", "distrust")]

@@ -13,7 +13,7 @@ REPORTED = addresses(30)
 async def rotate(sim, node, stolen=False, store=None):
     key = sim.new_key()
     node = await sim.restart(node, store=store)
-    await node.own_keys.sign_for(key.id, stolen)
+    await node.friends.own_keys.sign_for(key.id, stolen)
     node = await sim.restart(node, key=key)
     await sim.sleep(5)
     return node
@@ -21,7 +21,7 @@ async def rotate(sim, node, stolen=False, store=None):
 
 async def warned(sim):
     me, friend = await friends(sim, share="tnl")
-    await me.tnl.add(friend.id, 0.8, "ana")
+    await me.witnesses.tnl.add(friend.id, 0.8, "ana")
     await tell(sim, friend, REPORTED)
     await sim.sleep(5)
     return me, friend
@@ -31,7 +31,7 @@ async def warned(sim):
 async def test_a_friend_keeps_its_place_history_and_bans_under_a_new_key(sim):
     me, old = await warned(sim)
     await tell(sim, me, [*REPORTED[:4], f"node:{old.id}"])
-    record, sizes = me.credibility.track_record(old.id, "ip"), set()
+    record, sizes = me.witnesses.credibility.track_record(old.id, "ip"), set()
 
     async def keep_looking():
         while True:
@@ -45,11 +45,11 @@ async def test_a_friend_keeps_its_place_history_and_bans_under_a_new_key(sim):
         (new.id, 0.8, "ana")
     ]
     assert [each.detail for each in await events(me, "key-rotated")] == ["ana has a new key"]
-    assert me.credibility.track_record(new.id, "ip").true_authored == pytest.approx(
+    assert me.witnesses.credibility.track_record(new.id, "ip").true_authored == pytest.approx(
         record.true_authored, abs=0.01
     )
     assert (await sim.ask(me, f"node:{new.id}", via="local")).observations == 1
-    assert me.credibility.refuses(old.id) and (await me.context.store.totals()).tickets == 30
+    assert me.witnesses.credibility.refuses(old.id) and (await me.context.store.totals()).tickets == 30
     await tell(sim, new, addresses(1, 99))
     await tell(sim, me, addresses(1, 98))
     await sim.sleep(1)
@@ -93,11 +93,11 @@ async def test_rival_successors_go_to_the_operator(sim, thief_first):
     me = await sim.restart(me)
     await sim.sleep(5)
     assert await listed(me) == set() and len(await events(me, "key-disputed")) == 1
-    assert me.successions.disputes() == [(first.id, (first.id, second.id))]
+    assert me.friends.successions.disputes() == [(first.id, (first.id, second.id))]
     with pytest.raises(InvalidInputError, match="claims no disputed key"):
-        await me.successions.accept(thief_again.id)
+        await me.friends.successions.accept(thief_again.id)
 
-    await me.successions.accept(owner.id)
+    await me.friends.successions.accept(owner.id)
     await rotate(sim, old, store=copies[2])
     assert list(me.context.tables.tnl) == [owner.id] and await listed(me) == set(REPORTED)
 
@@ -111,7 +111,7 @@ async def test_a_revoked_key_is_dropped_at_once_and_its_successor_waits_for_the_
     await tell(sim, me, addresses(1, 99))
     await sim.sleep(5)
     assert await listed(me) == set(addresses(1, 99)) and not await listed(thief) & set(addresses(1, 99))
-    await me.successions.accept(owner.id)
+    await me.friends.successions.accept(owner.id)
     await sim.sleep(5)
     assert len(await listed(me)) == 31 and await listed(owner) >= set(addresses(1, 99))
 
@@ -131,10 +131,10 @@ async def test_nobody_can_shift_a_standing_onto_another_node_or_claim_a_friends_
 @simulated
 async def test_a_rotation_that_a_crash_cut_short_changes_nothing(sim):
     me, friend = await warned(sim)
-    await friend.own_keys.sign_for(sim.new_key().id, False)
+    await friend.friends.own_keys.sign_for(sim.new_key().id, False)
     friend = await sim.restart(friend)
     await sim.sleep(5)
-    assert friend.own_keys.successions() == () and not me.credibility.refuses(friend.id)
+    assert friend.friends.own_keys.successions() == () and not me.witnesses.credibility.refuses(friend.id)
 
 
 @simulated
@@ -145,16 +145,16 @@ async def test_an_accepted_key_keeps_its_pardon_and_its_bans_also_one_step_furth
     await tell(sim, old, REPORTED)
     await sim.sleep(5)
     await tell(sim, me, REPORTED[:20], 1.0, 10)
-    assert me.credibility.pardon(old.id) == ("ip",)
+    assert me.witnesses.credibility.pardon(old.id) == ("ip",)
     new = await rotate(sim, old, stolen=True)
     await sim.sleep(2)
     assert not await listed(follower)
 
-    await me.held_tickets.keep([await ticket_of(new, each) for each in REPORTED])  # As by the overlay.
-    assert me.credibility.suspensions(new.id)
-    await me.successions.accept(new.id)
+    await me.evidence.tickets.keep([await ticket_of(new, each) for each in REPORTED])  # As by the overlay.
+    assert me.witnesses.credibility.suspensions(new.id)
+    await me.friends.successions.accept(new.id)
     await sim.sleep(5)
-    assert not me.credibility.suspensions(new.id)
+    assert not me.witnesses.credibility.suspensions(new.id)
     assert await listed(me) == await listed(follower) == set(REPORTED[20:])
 
 
@@ -165,6 +165,8 @@ async def ticket_of(node, subject):
 @simulated
 async def test_a_new_key_revokes_the_invitations_that_name_the_old_one(sim):
     node = sim.add()
-    await node.invitations.create("ben", "", 3600)
+    await node.friends.invitations.create("ben", "", 3600)
     node = await rotate(sim, node)
-    assert [node.invitations.state_of(each) for each in node.invitations.stored.values()] == ["revoked"]
+    assert [node.friends.invitations.state_of(each) for each in node.friends.invitations.stored.values()] == [
+        "revoked"
+    ]

@@ -12,14 +12,13 @@ from msgspec.structs import replace
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.changes import CaughtUp
 from trustd.node.context import BusyError, Context
-from trustd.node.evidence.observations import Observations
-from trustd.node.evidence.rules import Rules
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.tnl import Tnl
+from trustd.node.evidence import Observations
+from trustd.node.rules import Rules
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import InvalidInputError, MalformedError
 from trustd.protocol.records import Signed, Succession
 from trustd.store.interface import Edit, StoreError
-from trustd.store.rows import Fate, Standing
+from trustd.store.rows import Fate
 
 MAX_FATES = 4096
 MAX_CLAIMANTS = 16
@@ -29,11 +28,11 @@ log = structlog.get_logger()
 
 class Successions:
     def __init__(
-        self, context: Context, credibility: Credibility, tnl: Tnl, rules: Rules, observations: Observations
+        self, context: Context, witnesses: Witnesses, rules: Rules, observations: Observations
     ) -> None:
         self._context = context
-        self._credibility = credibility
-        self._tnl = tnl
+        self._weights, self._credibility = witnesses.weights, witnesses.credibility
+        self._tnl = witnesses.tnl
         self._rules = rules
         self._observations = observations
         self._fates = context.tables.fates
@@ -42,7 +41,7 @@ class Successions:
     def disputes(self) -> list[tuple[NodeId, Sequence[NodeId]]]:
         """Each TNL member whose key is in dispute, with the keys that claim its place."""
         disputed = [(self._holder(key), fate.claimants) for key, fate in self._fates.items() if fate.disputed]
-        return [each for each in disputed if each[0] in self._context.tables.tnl]
+        return [each for each in disputed if self._weights.is_member(each[0])]
 
     async def hear(self, peer: NodeId, records: Sequence[Signed]) -> None:
         """Raises MalformedError unless the records lead from key to key, and end at the peer's."""
@@ -55,7 +54,7 @@ class Successions:
             if fate is None:
                 if not await self._is_known(old) or old in self._fates:
                     continue
-                if self._standing(old).retired is not None:
+                if self._credibility.standing(old).retired is not None:
                     return
                 if step.stolen:
                     self._dispute(old, Fate((step.successor,)), "says that its key was stolen")
@@ -116,12 +115,9 @@ class Successions:
         tables, subject = self._context.tables, f"node:{key}"
         if key == self._context.id:
             return False
-        if key in tables.tnl or key in tables.standings or subject in tables.rules:
+        if self._weights.is_member(key) or key in self._credibility or subject in tables.rules:
             return True
         return (await self._context.store.read(subject)).confirmed is not None
-
-    def _standing(self, key: NodeId) -> Standing:
-        return self._context.tables.standings.get(key) or Standing()
 
     def _holder(self, key: NodeId) -> NodeId:
         """The key that has that key's place now."""
@@ -134,7 +130,7 @@ class Successions:
     def _remember(self, key: NodeId, fate: Fate) -> None:
         self._fates[key] = fate
         if len(self._fates) > MAX_FATES:
-            tnl = self._context.tables.tnl
+            tnl = self._tnl.entries
             del self._fates[next((each for each in self._fates if self._holder(each) not in tnl), key)]
 
     def _dispute(self, old: NodeId, fate: Fate, what: str) -> None:
@@ -159,17 +155,17 @@ class Successions:
             tables.confidants[new] = tables.confidants.pop(old)
         self._tnl.hand_over(old, new)
         # Its bans stand on the old key's tickets until the new key's have come.
-        if not accepted and self._tnl.is_vouched_for(new) and self._context.settings.learn:
+        if not accepted and self._weights.is_friend(new) and self._context.settings.learn:
             self._credibility.retire(old, "handing-over")
         else:
             self._retire(old)
         self._context.events.emit("key-rotated", f"node:{new}", detail, old=old)
 
     def _finish_handing_over(self, change: CaughtUp) -> None:
-        old = self._standing(change.node).predecessor
-        while old is not None and self._standing(old).retired == "handing-over":
+        old = self._credibility.standing(change.node).predecessor
+        while old is not None and self._credibility.standing(old).retired == "handing-over":
             self._retire(old)
-            old = self._standing(old).predecessor
+            old = self._credibility.standing(old).predecessor
 
     def _retire(self, old: NodeId) -> None:
         self._credibility.retire(old, "replaced")

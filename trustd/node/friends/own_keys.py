@@ -2,9 +2,9 @@
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
 from trustd.node.friends.invitations import Invitations
 from trustd.node.friends.members import Members
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.limits import MAX_SUCCESSIONS
 from trustd.protocol.notary import decode_body
 from trustd.protocol.records import Signed, Succession
@@ -16,9 +16,10 @@ _KEY = "key"
 
 class OwnKeys:
     def __init__(
-        self, context: Context, credibility: Credibility, members: Members, invitations: Invitations
+        self, context: Context, witnesses: Witnesses, members: Members, invitations: Invitations
     ) -> None:
         self._context = context
+        self._tnl = witnesses.tnl
         self._members = members
         self._earlier = context.tables.earlier_keys
         self._earlier.pop(context.id, None)  # It signed for a key that a crash kept from being stored.
@@ -27,7 +28,7 @@ class OwnKeys:
             context.tables.state[_KEY] = context.id
             signed = self._earlier.get(previous)
             if signed and decode_body(Succession, signed.succession.body).successor == context.id:
-                credibility.retire(previous, "replaced")
+                witnesses.credibility.retire(previous, "replaced")
                 invitations.revoke_all()  # They name the old key.
                 self._take_over(previous, signed)
             else:
@@ -54,7 +55,7 @@ class OwnKeys:
 
     def _take_over(self, previous: NodeId, signed: EarlierKey) -> None:
         context, tables = self._context, self._context.tables
-        tables.untold.update(dict.fromkeys([*tables.tnl, *tables.followers], context.now()))
+        tables.untold.update(dict.fromkeys([*self._tnl.entries, *tables.followers], context.now()))
         if signed.admission is not None:
             self._members.take_over(previous, signed.admission)
         context.events.emit(

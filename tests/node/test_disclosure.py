@@ -22,7 +22,7 @@ async def test_a_stranger_cannot_read_a_secret_off_its_own_standing(sim, share, 
             await publish(sim, node, prober.context.notary, [subject], 1)
         await sim.observe(node, subject, 0, private)
         await publish(sim, node, prober.context.notary, [subject], 1)
-    assert node.credibility.of(prober.id) == 0.5
+    assert node.witnesses.credibility.of(prober.id) == 0.5
 
 
 @KEPT_BACK
@@ -35,7 +35,7 @@ async def test_nor_off_what_its_feedback_brings_about(sim, share, private):
     observed = ticket(sim, prober.context.notary, "service:a", 1)
     await node.handle(prober.id, Feedback(answer.tickets[0], answer.proof, observed, 0))
     assert await events(node, "feedback")
-    assert node.credibility.of(prober.id) == 0.5
+    assert node.witnesses.credibility.of(prober.id) == 0.5
 
 
 @simulated
@@ -54,7 +54,7 @@ async def test_a_private_observation_does_not_send_its_subjects_old_ticket_out_a
 async def test_a_subject_known_only_in_private_is_not_favoured_in_challenges(sim):
     node = sim.add()
     await sim.observe(node, "service:a", 1, private=True)
-    assert not node.challenges.has_references
+    assert not node.liars.challenges.has_references
     node = await sim.restart(node)
     await sim.sleep(1)
-    assert not node.challenges.has_references
+    assert not node.liars.challenges.has_references

@@ -28,7 +28,7 @@ async def ask_then_find(sim, asker, subject, truth):
 async def vote_and_test(sim, asker, witness, subjects, said, truth=1):
     for subject in subjects:
         await sim.observe(witness, subject, said)
-        await asker.queries.ask([witness.id], [subject])
+        await asker.queries.travelling.ask([witness.id], [subject])
         await sim.observe(asker, subject, truth)
 
 
@@ -36,22 +36,22 @@ async def vote_and_test(sim, asker, witness, subjects, said, truth=1):
 async def test_under_frep_one_slip_is_forgiven_two_lies_are_not_and_recovery_is_slower_than_the_fall(sim):
     asker, witness = await chain(sim, 2, model="frep")
     await vote_and_test(sim, asker, witness, SUBJECTS[:1], said=0)
-    assert not asker.credibility.refuses(witness.id)
+    assert not asker.witnesses.credibility.refuses(witness.id)
     await vote_and_test(sim, asker, witness, SUBJECTS[1:2], said=0)
     assert (await asker.handle(witness.id, Exchange())).reason == "distrusted"
-    assert (asker.tnl.active(), list(asker.context.tables.tnl)) == ([], [witness.id])
+    assert (asker.witnesses.weights.to_ask(), list(asker.context.tables.tnl)) == ([], [witness.id])
     assert [event.subject for event in await events(asker, "punished")] == [f"node:{witness.id}"]
     await sim.sleep(DAY)
-    assert asker.credibility.refuses(witness.id)
+    assert asker.witnesses.credibility.refuses(witness.id)
     await sim.sleep(14 * DAY)
-    assert asker.tnl.active() == [witness.id]
+    assert asker.witnesses.weights.to_ask() == [witness.id]
 
 
 @simulated
 async def test_a_vote_is_judged_once_however_often_it_is_signed_or_tested(sim):
     asker, witness = await chain(sim, 2)
     await vote_and_test(sim, asker, witness, SUBJECTS[:1] * 5, said=1)
-    assert round(asker.credibility.conduct(witness.id).true_authored, 2) == 1
+    assert round(asker.witnesses.credibility.conduct(witness.id).true_authored, 2) == 1
 
 
 @simulated
@@ -59,9 +59,9 @@ async def test_a_node_enters_by_merit_drops_out_by_misconduct_and_stays_out_if_r
     asker, turncoat, unwanted = sim.add_many(3)
     await vote_and_test(sim, asker, turncoat, SUBJECTS[:4], said=1)
     await vote_and_test(sim, asker, unwanted, SUBJECTS[:4], said=1)
-    assert set(asker.tnl.active()) == {turncoat.id, unwanted.id}
-    assert asker.vouches.web().voice(turncoat.id) is None
-    await asker.tnl.remove(unwanted.id)
+    assert set(asker.witnesses.weights.to_ask()) == {turncoat.id, unwanted.id}
+    assert asker.witnesses.weights.web().voice(turncoat.id) is None
+    await asker.witnesses.tnl.remove(unwanted.id)
     await vote_and_test(sim, asker, turncoat, SUBJECTS[4:8], said=0)
     await sim.rounds(3)
     assert not asker.context.tables.tnl
@@ -79,17 +79,17 @@ async def test_feedback_walks_back_along_the_path_and_gets_the_liar_caught_there
     await ask_then_find(sim, asker, SUBJECTS[0], 1)
     await sim.sleep(10)
     assert [hop[:2] for hop in sent] == [(asker.id, far.id), (far.id, near.id), (near.id, liar.id)]
-    assert near.credibility.refuses(liar.id)
+    assert near.witnesses.credibility.refuses(liar.id)
     assert (await events(near, "challenge-failed"))[0].evidence["accuracy"] == 0
-    assert asker.credibility.of(far.id) > 0.45
+    assert asker.witnesses.credibility.of(far.id) > 0.45
 
 
 async def disputed_vote(sim):
     """A relay, a node that asked it, and valid feedback from that node against the relay's true vote."""
     accuser, relay = await chain(sim, 2)
     await sim.observe(relay, "service:x", 1)
-    (delivery,) = await accuser.queries.ask([relay.id], ["service:x"])
-    await accuser.observations.add([Observation("service:x", 0.0, sim.now())])
+    (delivery,) = await accuser.queries.travelling.ask([relay.id], ["service:x"])
+    await accuser.evidence.observations.add([Observation("service:x", 0.0, sim.now())])
     observed = read_ticket(await own_ticket(accuser, "service:x"))
     return accuser, relay, Feedback(delivery.tickets[0].signed, delivery.proof, observed.signed, 3)
 
@@ -132,8 +132,8 @@ async def test_a_forgery_falls_on_its_relay_and_not_on_the_named_author(sim):
     await sim.befriend(asker, forger)
     await sim.sleep(30)
     await ask_then_find(sim, asker, "service:x", 1)
-    assert asker.credibility.refuses(forger.id)
-    assert asker.credibility.of(victim.id) >= 0.5
+    assert asker.witnesses.credibility.refuses(forger.id)
+    assert asker.witnesses.credibility.of(victim.id) >= 0.5
     assert await events(asker, "forgery")
 
 
@@ -144,7 +144,7 @@ async def test_a_challenge_looks_like_the_queries_that_the_node_really_sends(sim
     for subject in SUBJECTS[:3]:
         await ask_then_find(sim, asker, subject, 1)
     real = len(asked)
-    await asker.challenges.challenge(friend.id, "unprovoked")
+    await asker.liars.challenges.challenge(friend.id, "unprovoked")
     shapes = [replace(query, id=b"", subjects=len(query.subjects)) for *_, query in asked]
     assert len(shapes) > real
     assert len(set(shapes)) == 1
@@ -157,15 +157,15 @@ async def test_friends_in_league_cannot_get_an_honest_node_refused(sim):
     await sim.befriend(asker, victim, *league)
     for friend in league:
         await vote_and_test(sim, asker, friend, SUBJECTS[:3], said=1)
-        friend.credibility.recommendations = lambda: {victim.id: 0.0}
+        friend.witnesses.credibility.recommendations = lambda: {victim.id: 0.0}
     for subject in SUBJECTS[3:]:
         await sim.observe(victim, subject, 1)
         for friend in league:
             await sim.observe(friend, subject, 0)
     await sim.rounds(40)
     assert await events(asker, "challenge-failed")
-    assert asker.credibility.of(victim.id) < 0.3
-    assert not asker.credibility.refuses(victim.id)
+    assert asker.witnesses.credibility.of(victim.id) < 0.3
+    assert not asker.witnesses.credibility.refuses(victim.id)
 
 
 @simulated
@@ -174,9 +174,9 @@ async def test_a_friends_experience_of_a_stranger_counts_by_how_alike_we_vote(si
     stranger = sim.add()
     await vote_and_test(sim, friend, stranger, SUBJECTS[:3], said=0)
     await sim.rounds(3)
-    assert asker.credibility.of(stranger.id) == 0.5
+    assert asker.witnesses.credibility.of(stranger.id) == 0.5
     await vote_and_test(sim, asker, friend, SUBJECTS[3:5], said=1)
-    assert asker.credibility.of(stranger.id) < 0.3
+    assert asker.witnesses.credibility.of(stranger.id) < 0.3
 
 
 @simulated
@@ -190,7 +190,7 @@ async def test_equivocation_convicts_and_the_proof_travels(sim):
     report = await sim.ask(asker, "service:x", "beta", "tnl")
     assert [(witness.node, witness.used) for witness in report.witnesses] == [(cheat.id, False)]
     await sim.rounds(3)
-    assert listener.credibility.is_guilty(cheat.id)
+    assert listener.witnesses.credibility.is_guilty(cheat.id)
 
 
 @simulated
@@ -202,7 +202,7 @@ async def test_a_restore_from_backup_is_no_equivocation_even_with_the_clock_set_
         witness = await sim.restart(witness, store=backup(saved), clock_offset=-DAY)
         await sim.observe(witness, "service:x", value)
         assert witness.id in heard_from(await sim.ask(asker, "service:x", "frep", "tnl"))
-    assert not asker.credibility.is_guilty(witness.id)
+    assert not asker.witnesses.credibility.is_guilty(witness.id)
 
 
 @simulated

@@ -14,11 +14,9 @@ from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
-from trustd.node.friends.tnl import Tnl
-from trustd.node.friends.vouches import Vouches
 from trustd.node.quotas import ITEMS_PER_TURN
 from trustd.node.timing import paced
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.lifetimes import end_of_ticket, has_expired
 from trustd.protocol.limits import MAX_MESSAGE_BYTES
 from trustd.protocol.lru import Lru
@@ -53,11 +51,13 @@ def may_pass_on(ticket: Ticket, now: float, seen: float = inf) -> bool:
 
 
 class Disclosure:
-    def __init__(self, context: Context, credibility: Credibility, tnl: Tnl, vouches: Vouches) -> None:
+    def __init__(
+        self,
+        context: Context,
+        witnesses: Witnesses,
+    ) -> None:
         self._context = context
-        self._credibility = credibility
-        self._tnl = tnl
-        self._vouches = vouches
+        self._weights, self._vouch_lists = witnesses.weights, witnesses.vouch_lists
         self._share = share = context.settings.share
         self._state = state = context.tables.state
         self._confidants = context.tables.confidants
@@ -67,7 +67,7 @@ class Disclosure:
         if _TOLD_PUBLICLY not in state:  # The first two releases noted less of what was told.
             if before == "tnl" and "public-revision" not in state:
                 self._confidants.update(
-                    dict.fromkeys(filter(tnl.is_vouched_for, context.tables.tnl), revision)
+                    dict.fromkeys(filter(self._weights.is_friend, witnesses.tnl.entries), revision)
                 )
             state[_TOLD_PUBLICLY] = (
                 str(revision) if before == "everyone" else state.get("public-revision", "0")
@@ -75,7 +75,7 @@ class Disclosure:
 
     def confides_in(self, peer: NodeId) -> bool:
         # A place won by merit does not count: anyone can earn one by copying honest opinions.
-        return self.is_public or (self._share == "tnl" and self._tnl.is_vouched_for(peer))
+        return self.is_public or (self._share == "tnl" and self._weights.is_friend(peer))
 
     def has_told(self, peer: NodeId) -> bool:
         """Such a node may hold our tickets, so it hears of withdrawals even if we refuse it all else."""
@@ -112,9 +112,9 @@ class Disclosure:
     def scope_for(self, peer: NodeId, relayed: bool, skipped: Collection[NodeId] = ()) -> Scope:
         """Return the part of the log that a peer may read, with others' tickets only if `relayed`."""
         now = self._context.now()
-        if not self.confides_in(peer) or self._credibility.refuses(peer):
+        if not self.confides_in(peer) or self._weights.refuses(peer):
             return Scope(now, ANY_REACH, only_withdrawals=True)
-        authors = self._vouches.relayed_authors(self.is_public) if relayed else frozenset()
+        authors = self._vouch_lists.relayed_authors(self.is_public) if relayed else frozenset()
         return Scope(now, ANY_REACH, authors.difference(skipped, [peer]), (Reach.RELAYED,))
 
     def overlay_scope(self) -> Scope:
@@ -131,11 +131,11 @@ class Disclosure:
 
     def vouch_lists_for(self, peer: NodeId, known: Mapping[NodeId, int]) -> dict[NodeId, tuple[int, Signed]]:
         """Return the lists that are newer than the peer's, with their numbers, as far as there is room."""
-        self._vouches.sign_own_list(self.is_public)
+        self._vouch_lists.sign_own_list(self.is_public)
         confides, me, room = self.confides_in(peer), self._context.id, MAX_MESSAGE_BYTES // 2
         newer: dict[NodeId, tuple[int, Signed]] = {}
         for author in known if confides else known.keys() & {me}:
-            if (held := self._vouches.lists.get(author)) is None or held.sequence <= known[author]:
+            if (held := self._vouch_lists.lists.get(author)) is None or held.sequence <= known[author]:
                 continue
             sequence, signed = held.sequence, self._context.tables.vouch_lists[author]
             if not (confides and (held.public or author == me)):
@@ -166,7 +166,7 @@ class Disclosure:
 
     def judgeable(self, entry: LvrEntry) -> Iterable[HeldTicket]:
         """Leave out what strangers sent unasked, if their standing would then tell them what we keep back."""
-        own, tnl = entry.confirmed, self._context.tables.tnl
+        own = entry.confirmed
         if (
             self.is_public
             and own
@@ -177,7 +177,7 @@ class Disclosure:
         return [
             held
             for author, held in entry.unconfirmed.items()
-            if held.origin is None or held.relay is not None or author in tnl
+            if held.origin is None or held.relay is not None or self._weights.is_member(author)
         ]
 
     async def _owes(self, outsider: NodeId, withdrawal: LogEntry) -> bool:

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from msgspec.structs import replace
 
 from trustd.node.context import Context
-from trustd.node.friends.credibility import FORGIVEN, Credibility
-from trustd.node.sharing.disclosure import Disclosure
+from trustd.node.disclosure import Disclosure
+from trustd.node.witnesses import FORGIVEN, Witnesses
 from trustd.protocol.records import Ticket
 from trustd.protocol.subjects import kind_of
 from trustd.store.lvr import LvrEntry
@@ -29,9 +29,9 @@ _NOTABLE = 0.01
 
 
 class Judging:
-    def __init__(self, context: Context, credibility: Credibility, disclosure: Disclosure) -> None:
+    def __init__(self, context: Context, witnesses: Witnesses, disclosure: Disclosure) -> None:
         self._context = context
-        self._credibility = credibility
+        self._weights, self._credibility = witnesses.weights, witnesses.credibility
         self._disclosure = disclosure
 
     def judge(self, entry: LvrEntry, news: Sequence[Ticket] | None = None) -> list[HeldTicket]:
@@ -89,7 +89,7 @@ class Judging:
         """An agreement lasts unless recanted. A disagreement may come to weigh more, or prove right."""
         ticket, credibility = held.ticket, self._credibility
         # The exchange brings all of a friend's tickets, so nobody picks among them.
-        picked = _is_picked(held) and not credibility.is_added_by_hand(ticket.author)
+        picked = _is_picked(held) and not self._weights.is_friend(ticket.author, even_if_refused=True)
         for topic, true, amount in _checks(ticket, own, own_topics):
             side = topic.name, topic.recent < NEUTRAL
             booked = [mark for mark in marks if (mark.topic, mark.complaint) == side]
@@ -100,7 +100,7 @@ class Judging:
                     credibility.take_back(mark)
                     marks.remove(mark)
             else:
-                if amount > FORGIVEN and not picked and self._context.settings.model == "default":
+                if amount > FORGIVEN and not picked and self._context.model.uses_trust_paths:
                     self._recant(topic.name, marks)
                 amount -= sum(mark.amount for mark in booked)
             deed: frep.Deed = "true_authored" if true else "false_authored"

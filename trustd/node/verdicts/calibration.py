@@ -1,7 +1,7 @@
 """What this node's own outcomes teach it about all subjects: caution, and the calibration of risk.
 
-The latest lessons are kept apart from the settled ones, so that forgetting a subject takes its lessons back.
-An earlier one has next to no effect left.
+The latest forecasts are kept apart from the settled ones, so that forgetting a subject takes back what it
+taught. An earlier one has next to no effect left.
 """
 
 import asyncio
@@ -20,11 +20,11 @@ from trustd.trust.risk import Calibration
 MAX_RECENT = 128
 MAX_KINDS = 64
 SAVED_WITHIN = 5.0
-_ALARMS, _LESSONS = "alarms", "lessons"
+_ALARMS, _FORECASTS = "alarms", "lessons"
 _UNTAUGHT = Calibration()
 
 
-class Lesson(Struct, frozen=True, array_like=True, gc=False):
+class Forecast(Struct, frozen=True, array_like=True, gc=False):
     subject: str
     prior: float
     """The risk before the dealing, uncalibrated."""
@@ -37,21 +37,21 @@ class _Learned(Struct):
     calibrations: dict[str, Calibration] = {}
     """By kind of subject: a host that reports only attackers may still have good luck with files."""
 
-    def learn(self, lesson: Lesson) -> None:
-        kind = kind_of(lesson.subject)
-        self.calibrations[kind] = self.calibrations.pop(kind, _UNTAUGHT).after(lesson.prior, lesson.bad)
+    def learn(self, forecast: Forecast) -> None:
+        kind = kind_of(forecast.subject)
+        self.calibrations[kind] = self.calibrations.pop(kind, _UNTAUGHT).after(forecast.prior, forecast.bad)
         if len(self.calibrations) > MAX_KINDS:
             del self.calibrations[next(iter(self.calibrations))]
-        if lesson.heard is not None:
-            self.alarms = self.alarms.plus(lesson.heard)
+        if forecast.heard is not None:
+            self.alarms = self.alarms.plus(forecast.heard)
 
 
-class Lessons:
+class Calibrations:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._state = state = context.tables.state
         calibrations, recent = json.decode(
-            state.get(_LESSONS, "[{},[]]"), type=tuple[dict[str, Calibration], list[Lesson]]
+            state.get(_FORECASTS, "[{},[]]"), type=tuple[dict[str, Calibration], list[Forecast]]
         )
         self._settled = _Learned(json.decode(state.get(_ALARMS, "{}"), type=Alarms), calibrations)
         self._recent = deque(recent)
@@ -66,14 +66,14 @@ class Lessons:
     def risk(self, subject: str, prior: float) -> float:
         return self._current.calibrations.get(kind_of(subject), _UNTAUGHT).risk(prior)
 
-    def learn(self, lesson: Lesson) -> None:
-        self._current.learn(lesson)
-        self._recent.append(lesson)
+    def learn(self, forecast: Forecast) -> None:
+        self._current.learn(forecast)
+        self._recent.append(forecast)
         if len(self._recent) > MAX_RECENT:
             self._settled.learn(self._recent.popleft())
         self._unsaved = True
         self._alarm.ring()
-        if lesson.heard is not None:
+        if forecast.heard is not None:
             self._context.changes.publish(WeightsChanged())
 
     def forget(self, subject: str) -> None:
@@ -87,7 +87,7 @@ class Lessons:
         if self._unsaved:
             self._unsaved = False
             self._state[_ALARMS] = json.encode(self._settled.alarms).decode()
-            self._state[_LESSONS] = json.encode((self._settled.calibrations, list(self._recent))).decode()
+            self._state[_FORECASTS] = json.encode((self._settled.calibrations, list(self._recent))).decode()
 
     async def run(self) -> None:
         while await self._alarm.wait(inf):
@@ -96,6 +96,6 @@ class Lessons:
 
     def _replayed(self) -> _Learned:
         learned = _Learned(self._settled.alarms, dict(self._settled.calibrations))
-        for lesson in self._recent:
-            learned.learn(lesson)
+        for forecast in self._recent:
+            learned.learn(forecast)
         return learned

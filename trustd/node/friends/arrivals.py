@@ -13,11 +13,11 @@ from msgspec import Struct
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.changes import LinkOpened, RunMet
 from trustd.node.context import Context
-from trustd.node.friends.tnl import Tnl
-from trustd.node.keys.own_keys import OwnKeys
-from trustd.node.keys.successions import Successions
+from trustd.node.friends.own_keys import OwnKeys
+from trustd.node.friends.successions import Successions
 from trustd.node.quotas import STEPS_PER_SIGNATURE, Allowance
 from trustd.node.timing import together
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_RUNS
 from trustd.protocol.lru import Lru
@@ -43,9 +43,11 @@ class _Met(Struct):
 
 
 class Arrivals:
-    def __init__(self, context: Context, tnl: Tnl, own_keys: OwnKeys, successions: Successions) -> None:
+    def __init__(
+        self, context: Context, witnesses: Witnesses, own_keys: OwnKeys, successions: Successions
+    ) -> None:
         self._context = context
-        self._tnl = tnl
+        self._tnl = witnesses.tnl
         self._own_keys = own_keys
         self._successions = successions
         self._run = Run(context.rng.getrandbits(62))
@@ -98,7 +100,7 @@ class Arrivals:
         others = list(met.runs.values())[-MAX_RUNS:]
         met.runs = {each.number: (each, signed) for each, signed in (*others, (run, arrival.run))}
         twins = any(run.number in each.heard_of and each.number in run.heard_of for each, _ in others)
-        if twins and not met.announced and peer in context.tables.tnl:
+        if twins and not met.announced and peer in self._tnl.entries:
             met.announced = True
             detail = f"the key of {self._tnl.name_of(peer)} is running in two places: tell its owner"
             context.events.emit("clone", f"node:{peer}", detail)

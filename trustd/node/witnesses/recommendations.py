@@ -47,7 +47,7 @@ class Recommendations:
         self._weighed = [(weights[node], self._views[node]) for node in kept if weights[node] > 0]
 
     def of(self, node: NodeId, topic: str | None = None) -> float:
-        """NC. On a topic, doubts that rest on other topics are left out."""
+        """Return FRep's NC. On a topic, doubts that rest on other topics are left out."""
         heard = [
             (weight, views.credibility[node])
             for weight, views in self._weighed

@@ -11,18 +11,19 @@ from msgspec.structs import replace
 
 from trustd.node.changes import AnswersOutdated, EvidenceChanged, SubjectAsked
 from trustd.node.context import BusyError, Context
-from trustd.node.evidence.probations import Probations
-from trustd.node.liars.challenges import Challenges
-from trustd.node.liars.examination import Examination
-from trustd.node.queries.search_plans import Search, SearchPlans, is_confident
+from trustd.node.evidence import Probations
+from trustd.node.liars import Liars
 from trustd.node.timing import elapsed, together
 from trustd.node.verdicts.bans import Bans
 from trustd.node.verdicts.index import VerdictIndex, may_ban_a_range
 from trustd.node.verdicts.scoring import Scoring
+from trustd.node.verdicts.search_plans import Collect, SearchPlans, Step, is_confident
 from trustd.protocol.lru import Lru, WeighedLru
 from trustd.protocol.reports import Question, Report
+from trustd.store.lvr import LvrEntry
+from trustd.trust.evidence import AMPLE
+from trustd.trust.models import TrustModel
 
-AMPLE_OBSERVATIONS = 5
 SEARCH_AGAIN_AFTER = 5.0
 """How long `auto` goes without asking again about a subject that it is unsure of."""
 CONFIDENT_FOR = 60.0
@@ -35,12 +36,22 @@ MAX_CACHED_PER_SUBJECT = 4
 MAX_CACHED_WITNESSES = 8192
 MAX_SEARCHED = 4096
 MAX_EXAMINATIONS = 2
-_CHALLENGING_MODELS = ("default", "frep")
 
 
 class _Cached(Struct, frozen=True):
     report: Report
     until: float
+
+
+class _Inquiry(Struct):
+    """One question on its way to an answer."""
+
+    question: Question
+    model: TrustModel
+    offline: bool
+    tried: list[str] = []
+    asked: int = 0
+    answer: Report | None = None
 
 
 class Asking:
@@ -52,8 +63,7 @@ class Asking:
         index: VerdictIndex,
         plans: SearchPlans,
         probations: Probations,
-        challenges: Challenges,
-        examination: Examination,
+        liars: Liars,
     ) -> None:
         self._context = context
         self._scoring = scoring
@@ -61,8 +71,8 @@ class Asking:
         self._index = index
         self._plans = plans
         self._probations = probations
-        self._challenges = challenges
-        self._examination = examination
+        self._challenges = liars.challenges
+        self._examination = liars.examination
         self._cache: WeighedLru[str, dict[Question, _Cached]] = WeighedLru(
             MAX_CACHED_SUBJECTS,
             MAX_CACHED_WITNESSES,
@@ -76,7 +86,7 @@ class Asking:
         context.changes.subscribe(AnswersOutdated, lambda _: self._cache.clear())
 
     def cached(self, question: Question) -> Report | None:
-        """The very report that was last given, while nothing that bears on it has changed."""
+        """Return the very report that was last given, while nothing that bears on it has changed."""
         entry = self._cache.get(question.subject, {}).get(question)
         if entry is None or entry.until <= elapsed():
             return None
@@ -116,80 +126,82 @@ class Asking:
         return [reports[question] for question in questions]
 
     async def _answer(self, questions: Sequence[Question]) -> dict[Question, Report]:
-        via, model = questions[0].via, questions[0].model or self._context.settings.model
+        """Each question is scored after each search, and its last score is its answer."""
+        via, model = questions[0].via, self._scoring.model_for(questions[0])
         offline = not self._context.network.neighbours()
-        tried: dict[Question, list[str]] = {question: [] for question in questions}
-        asked: dict[Question, int] = defaultdict(int)
-        pending = [] if via == "local" or (offline and via != "cluster") else list(questions)
-        if via == "auto":
-            pending = [question for question in pending if await self._needs_search(question, model)]
-        for name, search, enough in self._plans.plan(via, model):
-            if not pending:
+        inquiries = [_Inquiry(question, model, offline) for question in questions]
+        steps = [] if offline and via != "cluster" else self._plans.plan(via, model)
+        for inquiry in inquiries:
+            if not steps or (via == "auto" and await self._may_need_no_search(inquiry)):
+                entry, report = await self._score(inquiry)
+                if not steps or self._needs_no_search(report, model):
+                    self._conclude(inquiry, entry, report)
+        for step in steps:
+            if not (pending := [each for each in inquiries if each.answer is None]):
                 break
-            replied = await self._search(search, pending)
-            for question in pending:
-                tried[question].append(name)
-                asked[question] += replied
-                self._searched.put((question.subject, model), elapsed())
-            if via != "auto" or model not in _CHALLENGING_MODELS:
-                break
-            reports = await together([self._examined_report(question) for question in pending])
-            pending = [
-                each for each, report in zip(pending, reports, strict=True) if enough and not enough(report)
-            ]
-        return {
-            each: await self._conclude(each, model, tried[each], asked[each], offline) for each in questions
-        }
+            replied = await self._search(step.collect, [each.question for each in pending])
+            await together([self._follow_search(each, step, replied, step is steps[-1]) for each in pending])
+        return {each.question: each.answer for each in inquiries if each.answer}
 
-    async def _examined_report(self, question: Question) -> Report:
-        report = await self._scoring.report(question)
-        for _ in range(MAX_EXAMINATIONS):
-            if not await self._examination.examine(report):
-                break
-            report = await self._scoring.report(question)
-        return report
-
-    async def _needs_search(self, question: Question, model: str) -> bool:
-        report = await self._scoring.report(question)
-        if report.rule is not None:
-            return False
-        if model == "cfmbrf":  # It has its own cache, TA.
+    async def _may_need_no_search(self, inquiry: _Inquiry) -> bool:
+        """For a subject that is new to us, a score beforehand would decide nothing."""
+        subject = inquiry.question.subject
+        if self._scoring.is_overruled(subject) or (subject, inquiry.model.name) in self._searched:
             return True
-        if report.observations >= AMPLE_OBSERVATIONS and is_confident(report):
-            return False
-        searched = self._searched.get((question.subject, model))
-        return searched is None or elapsed() - searched >= (
-            CONFIDENT_FOR if is_confident(report) else SEARCH_AGAIN_AFTER
-        )
+        return (await self._context.store.read(subject)).confirmed is not None
 
-    async def _search(self, search: Search, questions: Sequence[Question]) -> int:
+    def _needs_no_search(self, report: Report, model: TrustModel) -> bool:
+        if report.rule is not None or model.has_probation:
+            return report.rule is not None
+        if report.observations >= AMPLE and is_confident(report):
+            return True
+        since = elapsed() - self._searched.get((report.subject, model.name), -inf)
+        return since < (CONFIDENT_FOR if is_confident(report) else SEARCH_AGAIN_AFTER)
+
+    async def _search(self, collect: Collect, questions: Sequence[Question]) -> int:
         """Whatever has been collected by the deadline is used."""
         with suppress(TimeoutError):
             async with asyncio.timeout(3 * self._context.settings.query_timeout), self._searches:
-                return await search(questions)
+                return await collect(questions)
         return 0
 
-    async def _conclude(
-        self, question: Question, model: str, tried: list[str], asked: int, offline: bool
-    ) -> Report:
-        subject = question.subject
+    async def _follow_search(self, inquiry: _Inquiry, step: Step, replied: int, is_last: bool) -> None:
+        question = inquiry.question
+        inquiry.tried.append(step.name)
+        inquiry.asked += replied
+        self._searched.put((question.subject, inquiry.model.name), elapsed())
+        entry, report = await self._score(inquiry)
+        for _ in range(MAX_EXAMINATIONS if question.via == "auto" and inquiry.model.challenges else 0):
+            if (caught := await self._examination.examine(report, inquiry.model)) is not None:
+                entry, report = await self._score(inquiry)
+            if not caught:
+                break
+        if is_last or step.is_enough(report):
+            self._conclude(inquiry, entry, report)
+
+    async def _score(self, inquiry: _Inquiry) -> tuple[LvrEntry, Report]:
+        subject = inquiry.question.subject
         if subject.startswith("ip:"):
             await self._index.settle_ranges()
         entry = await self._context.store.read(subject)
-        if model == "cfmbrf" and (entry.confirmed is None or entry.confirmed.summary is None):
+        if inquiry.model.has_probation and not (entry.confirmed and entry.confirmed.summary):
             self._probations.begin(subject)
-        report = self._bans.enforced(question, entry, self._scoring.score(question, entry))
-        if offline:
-            report = replace(
-                report, offline=True, reasons=(*report.reasons, "offline: from what this node holds")
-            )
-        if question.via == "local" or (question.via == "auto" and model != "cfmbrf"):
+        return entry, self._scoring.score(inquiry.question, entry)
+
+    def _conclude(self, inquiry: _Inquiry, entry: LvrEntry, report: Report) -> None:
+        """Nothing may be awaited between the score and this, or a change meanwhile would be cached over."""
+        question = inquiry.question
+        report = self._bans.enforced(question, entry, report)
+        if inquiry.offline:
+            reasons = (*report.reasons, "offline: from what this node holds")
+            report = replace(report, offline=True, reasons=reasons)
+        if question.via == "local" or (question.via == "auto" and not inquiry.model.has_probation):
             self._remember(question, report)
-        self._context.changes.publish(SubjectAsked(subject))
-        if not tried:
-            return report
-        self._challenges.on_conflict(entry)
-        return replace(report, via=list(dict.fromkeys(tried)), asked=asked)
+        self._context.changes.publish(SubjectAsked(question.subject))
+        if inquiry.tried:
+            self._challenges.on_conflict(entry)
+            report = replace(report, via=list(dict.fromkeys(inquiry.tried)), asked=inquiry.asked)
+        inquiry.answer = report
 
     def _outdate(self, change: EvidenceChanged) -> None:
         if may_ban_a_range(change.subject):

@@ -1,10 +1,6 @@
-"""The vouch lists that this node holds, its own among them, and the web of trust that they make.
+"""The vouch lists that this node holds, its own among them, and the ones that it asks for."""
 
-Only TNL entries added by hand are vouches. A place won by merit is not, because fakes can copy honest
-opinions.
-"""
-
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from heapq import nlargest
 from itertools import filterfalse
@@ -18,30 +14,26 @@ from trustd.node.changes import (
     WeightsChanged,
 )
 from trustd.node.context import Context
-from trustd.node.friends.credibility import Credibility
+from trustd.node.witnesses.credibility import Credibility
+from trustd.node.witnesses.trust_paths import TrustPaths
 from trustd.protocol.errors import MalformedError
-from trustd.protocol.lru import Lru
 from trustd.protocol.notary import decode_body
 from trustd.protocol.records import Signed, VouchList, next_sequence
 from trustd.trust import web
 from trustd.trust.bans import LEAST_SHARE
-from trustd.trust.web import Web
 
 ASKED_OF_ALL = 32
 """The lists of so many of the strongest voices are asked of every friend, in case one is away."""
-MAX_WEBS = 32
 _NO_LIST = VouchList(0, {})
 
 
-class Vouches:
+class VouchLists:
     def __init__(self, context: Context, credibility: Credibility) -> None:
         self._context = context
         self._credibility = credibility
         self._signed = context.tables.vouch_lists
         self._lists = {author: decode_body(VouchList, signed.body) for author, signed in self._signed.items()}
-        self._webs: Lru[str | None, tuple[web.Vouches, Web]] = Lru(MAX_WEBS)
-        """By topic, each with our own vouches as they stood. Topics on which those are alike share a web."""
-        self._checked: set[str | None] = set()
+        self.paths = TrustPaths(context, credibility, self._lists)
         self._own_list_is_current = self._has_signed = False
         self._relayed: frozenset[NodeId] | None = None
         self._sources: dict[NodeId, list[NodeId]] | None = None
@@ -53,37 +45,16 @@ class Vouches:
     def lists(self) -> Mapping[NodeId, VouchList]:
         return self._lists
 
-    def web(self, topic: str | None = None) -> Web:
-        """On a topic, a friend who has been wrong there takes down the voices behind it too."""
-        if topic not in self._checked or topic not in self._webs:
-            own: web.Vouches = self.by_hand()
-            if topic is not None:
-                own = web.own_vouches(own, lambda friend: self._credibility.on_topic(friend, topic))
-            own = {friend: round(weight, 2) or weight for friend, weight in own.items()}
-            traced = next((each for vouches, each in self._webs.values() if vouches == own), None)
-            self._webs.put(topic, (own, traced or self.trace(own, self._credibility.refuses)))
-            self._checked = {topic, *(self._checked & self._webs.keys())}
-        return self._webs[topic][1]
-
-    def trace(self, own: Mapping[NodeId, float], is_cut: Callable[[NodeId], bool], least: float = 0.0) -> Web:
-        """`is_cut` holds only for nodes that are refused or silenced."""
-        followed: dict[NodeId, web.Vouches] = {node: each.vouches for node, each in self._lists.items()}
-        for node in filter(is_cut, self._credibility.in_question(self._lists.keys())):
-            del followed[node]
-        followed[self._context.id] = own
-        return web.trace(self._context.id, followed.get, least)
-
-    def by_hand(self) -> dict[NodeId, float]:
-        tnl, refuses = self._context.tables.tnl, self._credibility.refuses
-        return {node: friend.weight for node, friend in tnl.items() if friend.by_hand and not refuses(node)}
-
     def wanted_from(self, friend: NodeId, first_hand: Set[NodeId] | None = None) -> dict[NodeId, int]:
         """Return the lists to ask a friend for, with the sequence numbers of those that we hold.
 
         If it may know the friends whom we hear at `first_hand`, it also stands in for the others.
         """
         if self._sources is None:
-            self._sources, self._strongest = self.web().by_friend(), self.web().wanted[:ASKED_OF_ALL]
+            self._sources, self._strongest = (
+                self.paths.web().by_friend(),
+                self.paths.web().wanted[:ASKED_OF_ALL],
+            )
         spare = [] if first_hand is None else [node for node in self._strongest if node not in first_hand]
         held = self._lists.get
         return {
@@ -94,7 +65,7 @@ class Vouches:
         """Return our friends, and those behind them whose complaints can still ban at our followers."""
         own = self.sign_own_list(public).vouches
         if self._relayed is None:
-            reached = self.trace(own, self._credibility.refuses, LEAST_SHARE / web.PASSED_ON).wanted
+            reached = self.paths.trace(own, self._credibility.refuses, LEAST_SHARE / web.PASSED_ON).wanted
             self._relayed = frozenset([*own, *filterfalse(self._credibility.refuses, reached)])
         return self._relayed
 
@@ -115,7 +86,7 @@ class Vouches:
         if news:
             self._announce()
         if len(self._lists) > 2 * web.MAX_LISTS:
-            kept = {self._context.id, *self.web().wanted}
+            kept = {self._context.id, *self.paths.web().wanted}
             for author in [author for author in self._lists if author not in kept]:
                 del self._lists[author], self._signed[author]
             self._announce()
@@ -137,7 +108,8 @@ class Vouches:
         if self._own_list_is_current:
             return current
         self._own_list_is_current = True
-        by_hand = {node: each for node, each in self.by_hand().items() if not self._credibility.doubts(node)}
+        credibility = self._credibility
+        by_hand = self.paths.friends(lambda node: credibility.refuses(node) or credibility.doubts(node))
         vouches = {
             node: by_hand[node] for node in nlargest(web.MAX_VOUCHES, by_hand, key=by_hand.__getitem__)
         }
@@ -169,11 +141,9 @@ class Vouches:
     def _follow(self, change: WeightsChanged) -> None:
         if isinstance(change, CredibilityChanged) and not self._credibility.is_added_by_hand(change.node):
             return
-        self._checked, self._own_list_is_current = set(), False
+        self._own_list_is_current = False
         if isinstance(change, VoicesChanged):
             self._relayed = None
-            if change.node is None or change.node in self._lists:
-                self._webs.clear()
             if change.node is not None and not self._credibility.refuses(change.node):
                 self._sources = None
         if isinstance(change, TnlChanged) and change.node and change.node not in self._context.tables.tnl:

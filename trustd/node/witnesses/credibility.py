@@ -5,7 +5,7 @@ so slander cannot cut an honest node off. A friend is presumed honest and fallib
 only its voice on that topic, and only once it has been wrong far more often than right.
 """
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
 from heapq import nlargest, nsmallest
 from typing import Any
 
@@ -20,8 +20,8 @@ from trustd.node.changes import (
     WeightsChanged,
 )
 from trustd.node.context import Context
-from trustd.node.evidence.rules import Rules
-from trustd.node.friends.recommendations import Recommendations, Views
+from trustd.node.rules import Rules
+from trustd.node.witnesses.recommendations import Recommendations, Views
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import MAX_DOUBTED_TOPICS
 from trustd.protocol.messages import Equivocation
@@ -64,12 +64,22 @@ class Credibility:
         """Only these can be refused without a rule: fading never lowers credibility that far."""
         context.changes.subscribe(TnlChanged, lambda _: self._recommendations.weigh())
 
+    def __iter__(self) -> Iterator[NodeId]:
+        """Yield the nodes that have a record here."""
+        return iter(self._standings)
+
+    def __contains__(self, node: NodeId) -> bool:
+        return node in self._standings
+
+    def standing(self, node: NodeId) -> Standing:
+        return self._standings.get(node, _STRANGER)
+
     def conduct(self, node: NodeId) -> frep.Conduct:
         standing = self._standings.get(node)
         return _STRANGER.conduct if standing is None else standing.conduct.faded(self._context.now())
 
     def of(self, node: NodeId) -> float:
-        """C."""
+        """Return how far the node is believed, from 0 to 1. FRep calls this C."""
         if node not in self._standings:
             return self._recommendations.of(node)
         return (
@@ -79,12 +89,12 @@ class Credibility:
         )
 
     def track_record(self, node: NodeId, topic: str) -> frep.Conduct:
-        topics = self._standings.get(node, _STRANGER).topics
+        topics = self.standing(node).topics
         conduct = topics.get(topic) or topics.get(OTHER_TOPICS)
         return _STRANGER.conduct if conduct is None else conduct.faded(self._context.now())
 
     def on_topic(self, node: NodeId, topic: str, record: frep.Conduct | None = None) -> float:
-        """C from one topic's `record`, if that is at hand. A friend's slight disagreements cost nothing."""
+        """Return its credibility on one topic. A friend's slight disagreements cost nothing."""
         if self.is_silenced(node, topic):
             return 0.0
         conduct = record or self.track_record(node, topic)
@@ -93,7 +103,7 @@ class Credibility:
         return frep.credibility(conduct, self._recommendations.of(node, topic))
 
     def doubts(self, node: NodeId, topic: str | None = None) -> bool:
-        """Wrong twice or more, and more often than right: on that topic, or on any.
+        """Say whether it was wrong twice or more, and more often than right, on that topic or on any.
 
         Short of a suspension it keeps its voice here, but is not asked, quoted or vouched for to others.
         """
@@ -113,27 +123,27 @@ class Credibility:
         return friend is not None and friend.by_hand
 
     def is_guilty(self, node: NodeId) -> bool:
-        return self._standings.get(node, _STRANGER).guilt is not None
+        return self.standing(node).guilt is not None
 
     def is_retired(self, node: NodeId) -> bool:
-        return self._standings.get(node, _STRANGER).retired is not None
+        return self.standing(node).retired is not None
 
     def is_replaced(self, node: NodeId) -> bool:
         """Its owner goes on under a new key."""
-        return self._standings.get(node, _STRANGER).retired in ("handing-over", "replaced")
+        return self.standing(node).retired in ("handing-over", "replaced")
 
     def predecessor(self, node: NodeId) -> NodeId | None:
-        return self._standings.get(node, _STRANGER).predecessor
+        return self.standing(node).predecessor
 
     def suspensions(self, node: NodeId) -> tuple[str, ...]:
-        suspended = self._standings.get(node, _STRANGER).suspended
+        suspended = self.standing(node).suspended
         return () if suspended and self._rules.action_on_node(node) == "allow" else suspended
 
     def is_silenced(self, node: NodeId, topic: str = EVERY_TOPIC) -> bool:
-        """Whether it has no voice on the topic. Unlike a refusal, this never changes by time alone."""
+        """Say whether it has no voice on the topic. Unlike a refusal, this never changes by time alone."""
         if node not in self._suspects and not self._all_rules:
             return False
-        standing = self._standings.get(node, _STRANGER)
+        standing = self.standing(node)
         if standing.retired not in (None, "handing-over"):
             return True
         if action := self._rules.action_on_node(node):
@@ -145,7 +155,7 @@ class Credibility:
         return standing.guilt is not None
 
     def refuses(self, node: NodeId) -> bool:
-        """Whether the node's requests are refused and it is asked nothing."""
+        """Say whether the node's requests are refused and it is asked nothing."""
         if node not in self._suspects and not self._all_rules:
             return False
         if node in self._suspects and self.is_retired(node):
@@ -156,7 +166,7 @@ class Credibility:
             return False
         if self.is_silenced(node):
             return True
-        if self._context.settings.model == "default":
+        if self._context.model.uses_trust_paths:
             if self.is_added_by_hand(node):
                 return False
             topics = self._standings[node].topics
@@ -165,7 +175,7 @@ class Credibility:
         return _is_low(self.conduct(node), max(NEUTRAL, self._recommendations.of(node)))
 
     def in_question(self, nodes: Set[NodeId]) -> Iterable[NodeId]:
-        """Of these nodes, at least those that are refused or silenced."""
+        """Return at least those of the nodes that are refused or silenced."""
         return nodes if self._all_rules else nodes & self._suspects
 
     def note(
@@ -177,7 +187,7 @@ class Credibility:
         topic: str | None = None,
     ) -> Mark:
         """Count one ticket of the node's for or against it: on a topic, or else in FRep's counters."""
-        standing, now = self._standings.get(node, _STRANGER), self._context.now()
+        standing, now = self.standing(node), self._context.now()
         after = (self.conduct(node) if topic is None else self.track_record(node, topic)).after(
             deed, now, amount
         )
@@ -200,14 +210,14 @@ class Credibility:
 
     def pardon(self, node: NodeId) -> tuple[str, ...]:
         """Clear all that is held against a node. Returns the topics on which it was suspended."""
-        suspended, pardoned = self._standings.get(node, _STRANGER).suspended, self.pardoned(node)
+        suspended, pardoned = self.standing(node).suspended, self.pardoned(node)
         self._context.events.emit("pardoned", f"node:{node}", "pardoned by the operator")
         self._store(node, pardoned)
         return suspended
 
     def pardoned(self, node: NodeId) -> Standing:
         """Return the standing that a pardon would leave."""
-        standing = self._standings.get(node, _STRANGER)
+        standing = self.standing(node)
         if standing.guilt is not None:
             raise InvalidInputError(
                 "it signed two tickets under one number, which anyone can prove again: it needs a new key"
@@ -221,7 +231,7 @@ class Credibility:
         )
 
     def edits_to_set(self, node: NodeId, **fields: Any) -> list[Edit]:
-        standing = self._standings.get(node, _STRANGER)
+        standing = self.standing(node)
         changed = replace(standing, **fields)
         return [] if changed == standing else [Edit("standings", node, changed)]
 
@@ -272,11 +282,11 @@ class Credibility:
                 second=second.digest.hex(),
             )
             guilt = Equivocation(first.signed, second.signed)
-            self._store(first.author, replace(self._standings.get(first.author, _STRANGER), guilt=guilt))
+            self._store(first.author, replace(self.standing(first.author), guilt=guilt))
         return True
 
     def retire(self, key: NodeId, state: Retirement | None) -> None:
-        self._store(key, replace(self._standings.get(key, _STRANGER), retired=state))
+        self._store(key, replace(self.standing(key), retired=state))
 
     def inherit(self, old: NodeId, new: NodeId, accepted: bool = False) -> None:
         self._store(new, self.inherited(old, new, accepted))
@@ -286,18 +296,18 @@ class Credibility:
 
         While it waited to be `accepted` it was judged afresh, on views that the old key has answered for.
         """
-        own = self._standings.get(new, _STRANGER)
+        own = self.standing(new)
         is_kept = own.guilt is not None if accepted else _is_suspect(own)
-        standing = own if is_kept else self._standings.get(old, _STRANGER)
+        standing = own if is_kept else self.standing(old)
         return replace(standing, retired=None, predecessor=old)
 
     def bar(self, node: NodeId, barred: bool) -> None:
-        standing = self._standings.get(node, _STRANGER)
+        standing = self.standing(node)
         if standing.barred != barred:
             self._store(node, replace(standing, barred=barred))
 
     def views(self) -> Views:
-        """Our firmest first-hand views. Passing on what was recommended to us would count it twice."""
+        """Return our firmest first-hand views. Passing on what was recommended to us would count it twice."""
         views = {node: frep.credibility(self.conduct(node)) for node in self._standings}
         firmest = nlargest(MAX_RECOMMENDATIONS, views, key=lambda node: abs(views[node] - NEUTRAL))
         doubted_on = {}
@@ -346,7 +356,7 @@ class Credibility:
         )
 
     def _store(self, node: NodeId, standing: Standing, about: Ticket | Signed | None = None) -> None:
-        before, refused = self._standings.get(node, _STRANGER), self.refuses(node)
+        before, refused = self.standing(node), self.refuses(node)
         self._standings[node] = standing
         (self._suspects.add if _is_suspect(standing) else self._suspects.discard)(node)
         if node in self._recommendations:

@@ -49,9 +49,9 @@ async def test_nothing_is_disclosed_beyond_share(sim, share):
     for _ in range(6):
         for via in ("auto", "tnl", "flood", "overlay"):
             await node.ask(Question("service:asked", via=via))
-            await stranger.asking.ask_all([Question(each, via=via) for each in (*DEALT, *PRIVATE)])
+            await stranger.verdicts.asking.ask_all([Question(each, via=via) for each in (*DEALT, *PRIVATE)])
         for other in (friend, stranger, copier, liar):
-            await node.challenges.challenge(other.id, "a test")
+            await node.liars.challenges.challenge(other.id, "a test")
         await sim.rounds(1)
 
     assert {Query, Lookup, Answer, Exchange, Ledger} <= {
@@ -90,7 +90,7 @@ async def test_a_challenge_names_our_subjects_only_to_our_audience_and_travels_n
     sim.tap(lambda _, to, sent: isinstance(sent, Query) and told[to].update(sent.subjects))
     await node.ask(Question("service:asked", via="tnl"))
     for other in (friend, stranger, copier) * 4:
-        await node.challenges.challenge(other.id, "a test")
+        await node.liars.challenges.challenge(other.id, "a test")
     await sim.rounds(6)
     audience = {"everyone": [friend, stranger, copier], "tnl": [friend], "none": []}[share]
     assert {to for to, subjects in told.items() if subjects & {*DEALT} and to != node.id} == {

@@ -20,7 +20,7 @@ class Entry(NamedTuple):
     signed: Signed
 
 
-class Traced(NamedTuple):
+class MemberTree(NamedTuple):
     members: dict[NodeId, tuple[Entry, ...]]
     """Each with the chain that admits it."""
     founders: set[NodeId]
@@ -30,11 +30,11 @@ class Traced(NamedTuple):
     """Those that count, each after the ones that admit its sponsor."""
 
 
-def trace(founder: NodeId, entries: Iterable[Entry]) -> Traced:
+def trace(founder: NodeId, entries: Iterable[Entry]) -> MemberTree:
     by_sponsor: dict[NodeId, list[Entry]] = defaultdict(list)
     for entry in sorted(entries, key=lambda each: (each.sponsor, each.said.node)):
         by_sponsor[entry.sponsor].append(entry)
-    roll, expelled = Traced({}, set(), set(), []), set[NodeId]()
+    roll, expelled = MemberTree({}, set(), set(), []), set[NodeId]()
     queue: deque[tuple[NodeId, tuple[Entry, ...], bool]] = deque([(founder, (), True)])
     while queue:
         node, chain, founding = queue.popleft()

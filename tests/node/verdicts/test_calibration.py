@@ -29,10 +29,10 @@ async def test_forgetting_takes_back_caution(sim):
     node, witness = sim.add_many(2, min_links=0)
     await publish(sim, node, witness.context.notary, USERS, 1)
     await tell(sim, node, USERS, 1.0)
-    assert node.lessons.caution == 4
+    assert node.verdicts.calibrations.caution == 4
     for subject in USERS:
         await node.forget(subject)
-    assert node.lessons.caution == 1
+    assert node.verdicts.calibrations.caution == 1
 
 
 @simulated

@@ -46,7 +46,9 @@ async def test_differing_on_songs_leaves_a_friends_word_on_addresses_untouched(s
     await sim.rounds(2)
     assert await listed(me) == set(addresses(101))
     assert (await local(me, REPORTED[0])).score == pytest.approx(before.score, abs=0.001)
-    assert me.credibility.suspensions(friend.id) == ("song",) and not me.credibility.refuses(friend.id)
+    assert me.witnesses.credibility.suspensions(friend.id) == (
+        "song",
+    ) and not me.witnesses.credibility.refuses(friend.id)
 
 
 @pytest.mark.parametrize("known_first", [True, False])
@@ -68,7 +70,7 @@ async def test_a_friend_who_is_always_wrong_is_suspended_at_a_stated_cost_until_
     ]
     me = await sim.restart(me)
     assert await listed(me) == set()
-    assert me.credibility.pardon(friend.id) == ("ip",)
+    assert me.witnesses.credibility.pardon(friend.id) == ("ip",)
     await come_to_know(sim, me, REPORTED[:20])
     assert await listed(me) == set(REPORTED[20:])
 
@@ -97,7 +99,7 @@ async def test_forgetting_undoes_what_the_observations_caused(sim):
     for subject in REPORTED[:20]:
         await me.forget(subject)
     assert await listed(me) == set(REPORTED)
-    assert me.credibility.of(friend.id) == pytest.approx(0.5)
+    assert me.witnesses.credibility.of(friend.id) == pytest.approx(0.5)
     assert (await local(me, REPORTED[-1])).score == pytest.approx(before.score, abs=0.001)
 
 
@@ -106,7 +108,7 @@ async def test_dealings_long_apart_or_on_other_topics_suspend_nobody(sim):
     me, friend = await warned(sim, topic="ssh")
     await tell(sim, me, REPORTED[:20], 1.0, times=9, ago=30 * DAY, topic="ssh")
     await tell(sim, me, REPORTED[20:40], 1.0, times=9, topic="bittorrent")
-    assert await listed(me) == set(REPORTED[40:]) and not me.credibility.suspensions(friend.id)
+    assert await listed(me) == set(REPORTED[40:]) and not me.witnesses.credibility.suspensions(friend.id)
 
 
 @simulated
@@ -114,7 +116,7 @@ async def test_a_friend_who_proves_right_after_all_is_cleared(sim):
     me, friend = await warned(sim)
     await tell(sim, me, REPORTED[:1], 1.0)
     await tell(sim, me, REPORTED[:1], times=3)
-    record = me.credibility.track_record(friend.id, "ip")
+    record = me.witnesses.credibility.track_record(friend.id, "ip")
     assert (round(record.true_authored, 2), record.false_authored) == (1, 0)
 
 
@@ -132,8 +134,8 @@ async def test_a_new_topic_for_each_lie_is_no_way_out(sim):
 async def test_forgery_counts_on_every_topic(sim):
     me, friend = await warned(sim, topic="ssh")
     signed = await own_ticket(friend, REPORTED[0])
-    me.credibility.punish_forgery(friend.id, signed, signed)
-    assert await listed(me) == set() and me.credibility.refuses(friend.id)
+    me.witnesses.credibility.punish_forgery(friend.id, signed, signed)
+    assert await listed(me) == set() and me.witnesses.credibility.refuses(friend.id)
 
 
 @simulated
@@ -154,9 +156,9 @@ async def test_three_places_by_merit_for_one_address_block_also_after_a_restart(
 @simulated
 async def test_a_refused_friend_is_not_called_a_stranger(sim):
     me, friend = sim.add(model="frep", min_links=0), sim.add(min_links=0)
-    await me.tnl.add(friend.id)
+    await me.witnesses.tnl.add(friend.id)
     await publish(sim, me, friend.context.notary, [*REPORTED[:20], "song:a"], 0)
     await tell(sim, me, REPORTED[:20], 1.0)
-    assert me.credibility.refuses(friend.id)
+    assert me.witnesses.credibility.refuses(friend.id)
     report = await local(me, "song:a", model="default")
     assert report.witnesses[0].reason.startswith("a refused friend") and "stranger" not in str(report)
