@@ -31,9 +31,7 @@ _BY_TASK = {
 _SHARED_MODULES = {
     "ask": "rank",
     "observe": "forget",
-    "peers": "id events",
     "tnl": "pardon",
-    "invite": "join invitations members expel",
     "rules": "allow block",
     "tokens": "token",
     "transfer": "import export",
