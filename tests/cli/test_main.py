@@ -18,8 +18,8 @@ def test_the_help_fits_a_screen_and_names_every_command():
     assert (len(lines) <= 24, max(map(len, lines)) <= 80) == (True, True)
     defined = [
         each
-        for module in pkgutil.iter_modules(cli.__path__)
-        for each in vars(import_module(f"trustd.cli.{module.name}")).values()
+        for module in pkgutil.walk_packages(cli.__path__, "trustd.cli.")
+        for each in vars(import_module(module.name)).values()
         if isinstance(each, click.Command) and each is not main
     ]
     nested = {each for group in defined for each in getattr(group, "commands", {}).values()}
@@ -33,7 +33,10 @@ def test_the_version_is_the_packages():
 
 @pytest.mark.parametrize(
     ("module", "spared"),
-    [("main", "msgspec trustd.client"), ("ask", "nacl aiohttp rich statistics trustd.trust.pipeline")],
+    [
+        ("main", "msgspec trustd.client"),
+        ("everyday.ask", "nacl aiohttp rich statistics trustd.trust.pipeline"),
+    ],
 )
 def test_a_command_loads_only_what_it_needs(module, spared):
     script = f"import sys, trustd.cli.{module}; print(*sys.modules)"

@@ -28,18 +28,11 @@ _BY_TASK = {
     "Administer": "config token backup restore import export completion",
     "Research": "demo testnet replay audit experiment",
 }
-_SHARED_MODULES = {
-    "ask": "rank",
-    "observe": "forget",
-    "tnl": "pardon",
-    "rules": "allow block",
-    "tokens": "token",
-    "transfer": "import export",
-    "backup": "restore",
+_FOLDER_OF = dict.fromkeys(_EVERYDAY, "everyday") | {
+    name: task.lower().replace(" ", "_") for task, names in _BY_TASK.items() for name in names.split()
 }
-_MODULE_OF = {name: name for name in [*_EVERYDAY, *" ".join(_BY_TASK.values()).split()]} | {
-    name: module for module, names in _SHARED_MODULES.items() for name in names.split()
-}
+# Every other command has a module of its own name.
+_SHARED_MODULES = {"allow": "rules", "block": "rules", "import": "import_export", "export": "import_export"}
 
 
 def _not_on_windows(name: str) -> click.Command:
@@ -53,13 +46,14 @@ def _not_on_windows(name: str) -> click.Command:
 
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_MODULE_OF)
+        return list(_FOLDER_OF)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _MODULE_OF:
+        if cmd_name not in _FOLDER_OF:
             return None
+        module = _SHARED_MODULES.get(cmd_name, cmd_name)
         try:
-            members = vars(import_module(f"trustd.cli.{_MODULE_OF[cmd_name]}")).values()
+            members = vars(import_module(f"trustd.cli.{_FOLDER_OF[cmd_name]}.{module}")).values()
         except ModuleNotFoundError as error:
             if error.name != "fcntl":
                 raise
@@ -71,7 +65,7 @@ class _LazyGroup(click.Group):
     ) -> tuple[str | None, click.Command | None, list[str]]:
         # click suggests only from the commands that are loaded, and here none is.
         name = args[0]
-        if name not in _MODULE_OF and not ctx.resilient_parsing:
+        if name not in _FOLDER_OF and not ctx.resilient_parsing:
             from difflib import get_close_matches
 
             if name in ("unblock", "unban", "unallow"):  # The nearest name would do the opposite.
@@ -79,7 +73,7 @@ class _LazyGroup(click.Group):
                     f"No such command {name!r}. `rules remove` lifts your rule, `forget` takes back "
                     "your report, and `allow` overrules others."
                 )
-            for meant in get_close_matches(name, _MODULE_OF, n=1):
+            for meant in get_close_matches(name, _FOLDER_OF, n=1):
                 ctx.fail(f"No such command {name!r}. Did you mean {meant!r}?")
         return super().resolve_command(ctx, args)
 

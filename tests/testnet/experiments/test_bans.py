@@ -4,7 +4,7 @@ from random import Random
 import pytest
 from click.testing import CliRunner
 
-from trustd.cli.experiment import experiment
+from trustd.cli.research.experiment import experiment
 from trustd.testnet.experiments.bans.bounds import warnings, with_length
 from trustd.testnet.experiments.bans.fifth import FRIEND, good_addresses
 from trustd.testnet.experiments.bans.history import Attack, make_history, read_history

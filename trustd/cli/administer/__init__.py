@@ -1,0 +1,1 @@
+"""These commands manage the node's settings, tokens and data."""

@@ -1,0 +1,1 @@
+"""These commands show what the node knows and does."""

@@ -1,0 +1,1 @@
+"""These commands overrule a verdict, a report or a suspension."""

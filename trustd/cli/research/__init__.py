@@ -1,0 +1,1 @@
+"""These commands run test networks and experiments, and study ratings files."""

@@ -1,0 +1,1 @@
+"""These commands manage friends, members, keys and clusters."""
