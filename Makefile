@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 RELEASES := $(shell cat tests/compatibility/releases.txt)
 SMOKE := tests/test_smoke.py tests/protocol tests/api tests/client tests/cli tests/daemon/test_process.py \
-	tests/net/test_port_mapping.py
+	tests/net/nat/test_port_mapping.py
 
 # The demo and the tests start many daemons, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE

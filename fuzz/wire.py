@@ -18,9 +18,9 @@ with atheris.instrument_imports(include=["trustd"]):
     from trustd.net.links import frames
     from trustd.net.links.certificate import certificate_of, key_in
     from trustd.net.links.circuits import DATA, decode_relayed, encode_relayed
-    from trustd.net.links.handshake import Challenge, Hello, Verdict, decode_step
+    from trustd.net.links.handshake import Challenge, Hello, HelloReply, decode_step
     from trustd.net.overlay import datagrams
-    from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Question, Reply
+    from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Reply, RpcRequest
     from trustd.protocol import messages
     from trustd.protocol.errors import MalformedError
     from trustd.protocol.notary import Notary, decode_body, encode_body
@@ -76,12 +76,12 @@ def targets() -> list[tuple[object, list[bytes]]]:
         messages.Refusal("busy", "why"),
     ]
     bodies: list[Body] = [
-        Question(nonce, bytes(20), 1, bytes(20), signed, bytes(8)),
+        RpcRequest(nonce, bytes(20), 1, bytes(20), signed, bytes(8)),
         Hello(1, nonce, bytes(32), 1, bytes(4)),
         Handover(peer, nonce, 1.0, nonce),
         VouchList(1, {peer: 1.0}),
     ]
-    steps = Challenge((1,), bytes(32), nonce), Verdict(True, bytes(4)), signed
+    steps = Challenge((1,), bytes(32), nonce), HelloReply(True, bytes(4)), signed
     datagram = Datagram(bytes(4), datagrams.QUESTION, 0, bytes(12), signed)
     return [
         (

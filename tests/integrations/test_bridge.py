@@ -18,7 +18,7 @@ from trustd import Client
 from trustd.cli.main import main
 from trustd.client import endpoints
 from trustd.integrations.bridges.firewalls.programs import printed_value
-from trustd.integrations.bridges.frame import BridgeError, Ledger, Rounds
+from trustd.integrations.bridges.frame import BridgeError, Rounds, StateFile
 from trustd.integrations.bridges.torrents import qbittorrent as bridging
 from trustd.integrations.bridges.torrents import qbittorrent_bans, reporting
 from trustd.integrations.bridges.torrents import transmission as transmitting
@@ -184,7 +184,7 @@ def test_a_refused_password_is_sent_once_and_said_once(daemon, mock, bridge, cap
     assert (mock.logins, mock.banned) == (3, {"192.0.2.2"})
 
 
-def test_bans_stay_while_the_daemon_is_down_or_the_ledger_damaged(daemon, mock, bridge, tmp_path, caplog):
+def test_bans_stay_while_the_daemon_is_down_or_the_state_file_damaged(daemon, mock, bridge, tmp_path, caplog):
     daemon.cli("block", "192.0.2.2")
     bridge().step()
     daemon.cli("rules", "remove", "192.0.2.2")
@@ -277,7 +277,7 @@ def test_only_the_named_certificate_is_trusted(mock, tmp_path):
     accept = mock.socket.accept
     mock.get_request = lambda: (tls.wrap_socket(accept()[0], server_side=True), ("", 0))
     url = mock.url.replace("http", "https")
-    Ledger(tmp_path, "qbittorrent", url, "bans", str).write(["192.0.2.2"])
+    StateFile(tmp_path, "qbittorrent", url, "bans", str).write(["192.0.2.2"])
 
     def lift(*flags):
         words = ["bridge", "qbittorrent", "--lift", "--url", url, "--home", tmp_path, *flags]
@@ -394,8 +394,8 @@ def to_transmission(daemon, transmission):
         )
 
     yield make
-    for ledger in daemon.home.glob("transmission-*"):
-        ledger.unlink()
+    for state_file in daemon.home.glob("transmission-*"):
+        state_file.unlink()
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from trustd.net.addresses import parse_address
 from trustd.net.links import frames, websocket
 from trustd.net.links.handshake import Handshake
 from trustd.net.overlay import datagrams
-from trustd.net.overlay.datagrams import Datagram, Question, Reply
+from trustd.net.overlay.datagrams import Datagram, Reply, RpcRequest
 from trustd.protocol import messages
 from trustd.protocol.notary import Notary
 
@@ -64,7 +64,7 @@ class UdpStranger(socket.socket):
 
     def question(self, padded_to=1000, to=None, port=0, **fields):
         nonce = secrets.token_bytes(datagrams.NONCE_BYTES)
-        body = Question(nonce, bytes.fromhex(to or self.node.id), port, **fields)
+        body = RpcRequest(nonce, bytes.fromhex(to or self.node.id), port, **fields)
         return self.pack(datagrams.QUESTION, nonce, body, padded_to)
 
     def pack(self, kind, nonce, body, padded_to=0):

@@ -7,7 +7,7 @@ import pytest
 
 from tests.net.worker import PORT, Worker, eventually
 from tests.netns import Internet, Lan
-from trustd.net.lan_discovery import BEACON, GROUP, MAGIC
+from trustd.net.joining.lan_discovery import BEACON, GROUP, MAGIC
 
 pytestmark = pytest.mark.integration
 

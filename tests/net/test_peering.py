@@ -6,12 +6,12 @@ from random import Random
 import pytest
 
 from tests.net.nodes import WAIT, Node, free_address, identity_of, is_connected, until
-from trustd.net import finder
 from trustd.net.addresses import parse_address
 from trustd.net.interface import UnreachableError
-from trustd.net.overlay.datagrams import Question
-from trustd.net.overlay_upkeep import MAX_SAVED_PEERS
+from trustd.net.overlay.datagrams import RpcRequest
 from trustd.net.peering import ListenError
+from trustd.net.topology import peer_finder
+from trustd.net.topology.overlay_upkeep import MAX_SAVED_PEERS
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.messages import Done, Publish, Refusal
 from trustd.protocol.records import Signed
@@ -211,7 +211,7 @@ async def test_edge_nodes_stay_out_of_tables_and_reach_each_other_through_a_rela
 
 
 async def test_a_link_to_a_contact_just_looked_up_needs_no_second_look_up(nodes, monkeypatch):
-    monkeypatch.setattr(finder, "HEAD_START_SECONDS", WAIT)
+    monkeypatch.setattr(peer_finder, "HEAD_START_SECONDS", WAIT)
     members = await nodes.network(4, min_links=0)
     asker = await nodes.start(members[0], min_links=0)
     await until(lambda: asker.status().contacts)
@@ -220,7 +220,7 @@ async def test_a_link_to_a_contact_just_looked_up_needs_no_second_look_up(nodes,
     sign = asker.notary.sign
 
     def note(body):
-        if isinstance(body, Question) and body.target:
+        if isinstance(body, RpcRequest) and body.target:
             sought.append(body.target.hex())
         return sign(body)
 

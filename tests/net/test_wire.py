@@ -10,7 +10,7 @@ from trustd.net.links import frames
 from trustd.net.links.certificate import certificate_of, key_in
 from trustd.net.links.circuits import decode_relayed
 from trustd.net.overlay import datagrams
-from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Lan, Question, Reply
+from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Lan, Reply, RpcRequest
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.messages import Done
 from trustd.protocol.notary import Notary
@@ -74,9 +74,9 @@ def test_the_largest_honest_datagrams_fit_their_padding():
     assert size(Reply(nonce, True, token, (), record)) <= datagrams.FIND_BYTES
     assert len(record.body) <= datagrams.MAX_ADDRESS_RECORD_BYTES
     assert size(Reply(nonce, True, token)) <= datagrams.PING_BYTES
-    assert size(Question(nonce, bytes(20), 65535)) <= datagrams.PING_BYTES
+    assert size(RpcRequest(nonce, bytes(20), 65535)) <= datagrams.PING_BYTES
     assert size(Reply(nonce, True, token, (contact,) * 10)) <= datagrams.FIND_BYTES
-    assert size(Question(nonce, bytes(20), 0, None, record, token)) <= datagrams.MAX_DATAGRAM_BYTES
+    assert size(RpcRequest(nonce, bytes(20), 0, None, record, token)) <= datagrams.MAX_DATAGRAM_BYTES
 
 
 def test_a_mapped_address_cannot_smuggle_in_a_private_one():

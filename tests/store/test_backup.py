@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 from tests.store.samples import observe, proof, vote
 from trustd.cli.main import main
-from trustd.integrations.bridges.frame import Ledger
+from trustd.integrations.bridges.frame import StateFile
 from trustd.store.home import Home
 from trustd.store.sqlite import SqliteStore
 
@@ -111,14 +111,14 @@ async def test_a_home_on_a_read_only_file_system_is_saved_whole(home, tmp_path, 
 
 
 def test_a_restored_node_knows_which_bans_are_its_bridges(home, tmp_path):
-    def ledger(folder, kind):
-        return Ledger(folder, "qbittorrent", "http://127.0.0.1:8080", kind, str)
+    def state_file(folder, kind):
+        return StateFile(folder, "qbittorrent", "http://127.0.0.1:8080", kind, str)
 
     for kind in ("bans", "seen"):
-        ledger(home.path, kind).write(["192.0.2.7"])
+        state_file(home.path, kind).write(["192.0.2.7"])
     trustd("backup", tmp_path / "node.tgz", "--home", home.path)
     trustd("restore", tmp_path / "node.tgz", "--home", tmp_path / "new")
-    assert [ledger(tmp_path / "new", kind).read() for kind in ("bans", "seen")] == [{"192.0.2.7"}, set()]
+    assert [state_file(tmp_path / "new", kind).read() for kind in ("bans", "seen")] == [{"192.0.2.7"}, set()]
 
 
 def test_a_file_is_overwritten_only_by_force(home, archive):

@@ -12,7 +12,7 @@ from msgspec import Struct
 from trustd.client.replies import Status
 from trustd.crypto.identity import NodeId
 from trustd.net.addresses import Scope, format_address, is_ipv6, is_numeric, parse_address, scope
-from trustd.net.own_addresses import interface_addresses
+from trustd.net.nat.host_addresses import interface_addresses
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import Label
 from trustd.protocol.subjects import parse_node_id

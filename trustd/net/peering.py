@@ -10,30 +10,30 @@ import structlog
 
 from trustd.crypto.ed25519 import Identity
 from trustd.crypto.identity import NodeId
+from trustd.net.access_control import AccessControl
 from trustd.net.addresses import format_address, is_numeric, parse_address
-from trustd.net.bootstrap import Bootstrap, resolve
-from trustd.net.finder import Finder
-from trustd.net.guard import Guard
 from trustd.net.interface import UNKNOWN_ORIGIN, Gate, Handler, Peer, UnreachableError
-from trustd.net.lan_discovery import LanDiscovery
+from trustd.net.joining.bootstrap import Bootstrap, resolve
+from trustd.net.joining.dial_inviter import dial_inviter
+from trustd.net.joining.lan_discovery import LanDiscovery
 from trustd.net.links.connector import Connector
 from trustd.net.links.frames import decode_payload
 from trustd.net.links.keepalive import Keepalive
 from trustd.net.links.link import Link, LinkClosedError
 from trustd.net.links.pool import Pool
 from trustd.net.links.request_server import RequestServer
-from trustd.net.mesh import Mesh
+from trustd.net.nat.host_addresses import HostAddresses
+from trustd.net.nat.reachability import Reachability
 from trustd.net.options import PeeringOptions
 from trustd.net.overlay.datagrams import Contact
 from trustd.net.overlay.server import Overlay
-from trustd.net.overlay_upkeep import OverlayUpkeep
-from trustd.net.own_addresses import OwnHosts
-from trustd.net.reach import reach
-from trustd.net.reachability import Reachability
 from trustd.net.sockets import ListenError, Sockets
 from trustd.net.tasks import Tasks
+from trustd.net.topology.announced_addresses import AnnouncedAddresses
+from trustd.net.topology.mesh import Mesh
+from trustd.net.topology.overlay_upkeep import OverlayUpkeep
+from trustd.net.topology.peer_finder import PeerFinder
 from trustd.net.traffic import Traffic
-from trustd.net.whereabouts import Whereabouts
 from trustd.protocol.errors import InvalidInputError, MalformedError
 from trustd.protocol.limits import MAX_MESSAGE_BYTES
 from trustd.protocol.lru import Lru
@@ -42,7 +42,7 @@ from trustd.protocol.net_status import BootstrapStatus, NetStatus
 from trustd.protocol.notary import Notary
 
 if TYPE_CHECKING:
-    from trustd.net.port_mapping import PortMapping
+    from trustd.net.nat.port_mapping import PortMapping
 
 __all__ = ["BootstrapStatus", "ListenError", "NetStatus", "Peering", "PeeringOptions"]
 
@@ -78,7 +78,7 @@ class Peering:
             if parse_address(address)[1] == 0:
                 raise InvalidInputError(f"{address!r} cannot be dialled: its port is 0")
         self.address = options.listen
-        self._traffic, self._guard = Traffic(), Guard()
+        self._traffic, self._access = Traffic(), AccessControl()
         self._end_listeners: list[Callable[[NodeId], None]] = []
         self._link_listeners: list[Callable[[NodeId], None]] = []
         self._request_server = RequestServer(self._traffic)
@@ -87,7 +87,7 @@ class Peering:
         self._tasks = Tasks(OWN_TASKS + MAX_ADDED_BOOTSTRAP + len(options.bootstrap))
         self._changed = asyncio.Event()
         self._running = self._unsaved = False
-        self._own_hosts = OwnHosts()
+        self._own_hosts = HostAddresses()
         self._port_mapping: PortMapping | None = None
 
     async def start(self) -> None:
@@ -135,11 +135,11 @@ class Peering:
         self._request_server.handler = handler
 
     def guard(self, gate: Gate | None) -> None:
-        self._guard.gate = gate
+        self._access.gate = gate
         if self._running:
             self._overlay.drop_outsiders()
             for link in self._pool.everything():
-                if not link.guest_of and not self._guard.admits(link.peer):
+                if not link.guest_of and not self._access.admits(link.peer):
                     link.close()
             self._finder.forget_failures()
             self._lan_discovery.forget_failures()
@@ -155,20 +155,20 @@ class Peering:
         return peer in self._pool.links
 
     async def try_link(self, peer: NodeId, timeout: float) -> None:
-        if self._running and self._guard.admits(peer):
+        if self._running and self._access.admits(peer):
             with suppress(UnreachableError):
                 await self._finder.link_to(peer, timeout)
 
     def whereabouts(self) -> tuple[list[str], list[tuple[NodeId, str]]]:
         """Where this node can be dialled, widest first, and its relays."""
         relays = [(relay.id, format_address(*relay.endpoint)) for relay in self._mesh.relays()]
-        return [format_address(*endpoint) for endpoint in self._whereabouts.addresses()], relays
+        return [format_address(*endpoint) for endpoint in self._announced.addresses()], relays
 
     async def reach(
         self, peer: NodeId, addresses: Sequence[str], relays: Sequence[tuple[NodeId, str]]
     ) -> str:
         """Link to a peer by its `whereabouts`; returns the address that worked. Raises UnreachableError."""
-        return await reach(self._pool, self._connector, peer, addresses, relays)
+        return await dial_inviter(self._pool, self._connector, peer, addresses, relays)
 
     def favour(self, wanted: Callable[[NodeId], bool]) -> None:
         """Name the peers that keep their links under pressure."""
@@ -193,7 +193,7 @@ class Peering:
             raise UnreachableError("this node is not running")
         if peer == self._identity.id:
             return await self._ask_ourselves(message, timeout)
-        if not self._guard.admits(peer):
+        if not self._access.admits(peer):
             raise UnreachableError("it is no member of this closed network")
         deadline = self._loop.time() + timeout
         try:
@@ -266,12 +266,12 @@ class Peering:
         self._loop = asyncio.get_running_loop()
         reachability = self._reachability = Reachability(sockets.port, self._advertised, edge, self._arrive)
         overlay = self._overlay = Overlay(
-            notary, self._guard, sockets, traffic, reachability, self._on_contact
+            notary, self._access, sockets, traffic, reachability, self._on_contact
         )
         self._connector = Connector(
             identity,
             notary,
-            self._guard,
+            self._access,
             sockets,
             pool,
             self._request_server,
@@ -280,9 +280,9 @@ class Peering:
             not edge,
             self._on_link,
         )
-        self._finder = Finder(pool, overlay, self._connector, self._guard)
-        self._whereabouts = Whereabouts(sockets, self._own_hosts, reachability)
-        self._lan_discovery = LanDiscovery(pool, overlay, self._connector, self._guard, options.wanted_links)
+        self._finder = PeerFinder(pool, overlay, self._connector, self._access)
+        self._announced = AnnouncedAddresses(sockets, self._own_hosts, reachability)
+        self._lan_discovery = LanDiscovery(pool, overlay, self._connector, self._access, options.wanted_links)
         self._bootstrap = Bootstrap(pool, overlay, self._connector, edge)
         self._mesh = Mesh(options, pool, overlay, self._finder, reachability, self._rng)
         self._overlay_upkeep = OverlayUpkeep(
@@ -292,7 +292,7 @@ class Peering:
             pool,
             self._mesh,
             reachability,
-            self._whereabouts,
+            self._announced,
             self._now,
             self._rng,
         )
@@ -302,9 +302,9 @@ class Peering:
         """These two send to addresses that the operator did not name, so they wait to be asked for."""
         options = self._options
         if options.lan_discovery:
-            self._tasks.spawn("LAN discovery", self._lan_discovery.run(sockets.port, self._whereabouts.hosts))
+            self._tasks.spawn("LAN discovery", self._lan_discovery.run(sockets.port, self._announced.hosts))
         if options.port_mapping and not options.edge and not options.advertise:
-            from trustd.net.port_mapping import PortMapping
+            from trustd.net.nat.port_mapping import PortMapping
 
             self._port_mapping = PortMapping(sockets, self._reachability.mapped_to, self._identity.id)
             self._tasks.spawn("port mapping", self._port_mapping.run())
@@ -374,7 +374,7 @@ class Peering:
     def _save(self) -> None:
         self._unsaved = False
         try:
-            for peer in [peer for peer in self._saved_peers if not self._guard.admits(peer)]:
+            for peer in [peer for peer in self._saved_peers if not self._access.admits(peer)]:
                 del self._saved_peers[peer]
             if self._running:
                 self._overlay_upkeep.save(self._saved_peers)

@@ -1,4 +1,4 @@
-"""A node in one file: a gzipped tar of its key, token, settings, ledgers and a snapshot of its database.
+"""A node in one file: a gzipped tar of its key, token, settings, state files and a database snapshot.
 
 Both directions gather the files in a private scratch folder and verify them there. An archive's member
 names are only ever used as paths if they are those of a home.
@@ -27,7 +27,7 @@ _CHUNK_BYTES = 1024 * 1024
 # Signatures do not shrink, so harder work gains little.
 _COMPRESSION_LEVEL = 1
 # Not what a bridge last saw: beside an old copy of that, its own later bans would pass for the user's news.
-_LEDGER = re.compile(r"[a-z0-9]{1,32}-[0-9a-f]{12}\.(bans|reported|setting)")
+_STATE_FILE = re.compile(r"[a-z0-9]{1,32}-[0-9a-f]{12}\.(bans|reported|setting)")
 
 
 def back_up(home: Home, archive: Path, *, overwrite: bool = False) -> NodeId:
@@ -68,8 +68,8 @@ def restore(archive: Path, home: Home) -> tuple[NodeId, list[Path]]:
 
 def _files_of(home: Home) -> list[Path]:
     """The key is last: a restore that is cut short leaves a home that refuses to start, not half a node."""
-    ledgers = sorted(each for each in home.path.iterdir() if _LEDGER.fullmatch(each.name))
-    return [home.database_file, *ledgers, home.settings_file, home.token_file, home.key_file]
+    state_files = sorted(each for each in home.path.iterdir() if _STATE_FILE.fullmatch(each.name))
+    return [home.database_file, *state_files, home.settings_file, home.token_file, home.key_file]
 
 
 @contextmanager
@@ -175,7 +175,7 @@ def _unpack(archive: Path, copy: Home) -> None:
 
 def _place_for(member: tarfile.TarInfo, copy: Home) -> Path:
     path = copy.path / member.name
-    is_ours = _LEDGER.fullmatch(member.name) or member.name in (each.name for each in _files_of(copy))
+    is_ours = _STATE_FILE.fullmatch(member.name) or member.name in (each.name for each in _files_of(copy))
     if not is_ours or not member.isreg() or member.issparse():
         raise StoreError(f"it holds {member.name[:80]!r}, which is not a file of a trustd backup")
     if path.exists():

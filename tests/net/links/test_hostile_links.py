@@ -13,7 +13,7 @@ from trustd.net.interface import UnreachableError
 from trustd.net.links import frames, keepalive, link, pending_handshakes, pool, request_server
 from trustd.net.links.certificate import listening_context
 from trustd.net.links.circuits import DATA, decode_relayed, encode_relayed
-from trustd.net.links.handshake import Challenge, Hello, Verdict, decode_step
+from trustd.net.links.handshake import Challenge, Hello, HelloReply, decode_step
 from trustd.protocol.messages import Done, Refusal, encode
 from trustd.protocol.notary import Notary, encode_body
 
@@ -57,8 +57,8 @@ async def test_a_hello_counts_only_on_the_link_that_it_was_made_for(nodes, fault
         certificate = sha256(b"other" if fault == "certificate" else pipe.certificate()).digest()
         notary = Notary(identity_of("stranger"), "other" if fault == "network" else "test")
         await pipe.send(encode_body(notary.sign(Hello(1, nonce, certificate, 0, b"\x7f\0\0\1"))))
-        verdict = await pipe.receive()
-        assert decode_step(Verdict, verdict).accepted if fault is None else verdict is None
+        reply = await pipe.receive()
+        assert decode_step(HelloReply, reply).accepted if fault is None else reply is None
 
 
 async def test_requests_in_flight_are_bounded_and_others_are_still_served(nodes):

@@ -2,13 +2,13 @@ from random import Random
 
 from kademlia.node import Node
 
+from trustd.net.nat.reachability import DIAL_BACK_SECONDS, Reachability
 from trustd.net.overlay import address_records
 from trustd.net.overlay.address_records import AddressRecords, Entry
 from trustd.net.overlay.datagrams import Contact
 from trustd.net.overlay.lookup import BUCKET_SIZE
 from trustd.net.overlay.routing_table import MAX_BLOCK_CONTACTS_PER_BUCKET, Table
 from trustd.net.overlay.silent_contacts import FORGET_SECONDS, SilentContacts
-from trustd.net.reachability import DIAL_BACK_SECONDS, Reachability
 
 
 def table_of(hosts):

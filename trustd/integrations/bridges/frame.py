@@ -1,4 +1,4 @@
-"""What all bridges share: rounds that outlast failures, a heartbeat, a ledger, and lifting their bans."""
+"""What all bridges share: rounds that outlast failures, a heartbeat, a state file, and lifting their bans."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -107,7 +107,7 @@ class Rounds:
             self._heartbeat.beat(stopped=True)
 
 
-class Ledger(Generic[Entry]):
+class StateFile(Generic[Entry]):
     """What a bridge must remember across its restarts: a file in the home, with a line for each entry."""
 
     def __init__(

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from trustd.crypto.ed25519 import Identity
 from trustd.crypto.identity import NodeId
+from trustd.net.access_control import AccessControl
 from trustd.net.addresses import MAX_PORT, Endpoint, block, is_local
-from trustd.net.guard import Guard
 from trustd.net.interface import UnreachableError
 from trustd.net.links import frames, websocket
 from trustd.net.links.certificate import listening_context
@@ -26,8 +26,8 @@ from trustd.net.links.pending_handshakes import PendingHandshakes
 from trustd.net.links.pipe import Pipe
 from trustd.net.links.pool import Pool
 from trustd.net.links.request_server import RequestServer
+from trustd.net.nat.reachability import Reachability
 from trustd.net.rates import Rates
-from trustd.net.reachability import Reachability
 from trustd.net.sockets import Sockets
 from trustd.net.tasks import Tasks
 from trustd.net.traffic import Traffic
@@ -44,7 +44,7 @@ class Connector:
         self,
         identity: Identity,
         notary: Notary,
-        guard: Guard,
+        access: AccessControl,
         sockets: Sockets,
         pool: Pool,
         request_server: RequestServer,
@@ -61,7 +61,7 @@ class Connector:
         self._surroundings = Surroundings(
             request_server, traffic, self._tasks, self._on_frame, self._on_close
         )
-        self._handshake = Handshake(identity, notary, guard)
+        self._handshake = Handshake(identity, notary, access)
         self._connector = websocket.make_connector(sockets.source)
         context = listening_context(identity)
         self._pending_handshakes = PendingHandshakes(traffic)

@@ -5,7 +5,7 @@ together with the listener's certificate, so the signature is worthless on any o
 In a closed network the dialler shows its credentials first, and an outsider never sees the listener's.
 
 Three binary messages of msgpack pass: the listener's `Challenge`, the dialler's signed `Hello`, and the
-listener's `Verdict`. Their hashes are SHA-256.
+listener's `HelloReply`. Their hashes are SHA-256.
 """
 
 import secrets
@@ -19,8 +19,8 @@ from msgspec import Meta, Struct
 
 from trustd.crypto.ed25519 import Identity
 from trustd.crypto.identity import NodeId, node_id
+from trustd.net.access_control import AccessControl
 from trustd.net.addresses import MAX_PORT, plain
-from trustd.net.guard import Guard
 from trustd.net.interface import MAX_CREDENTIALS_BYTES, UnreachableError
 from trustd.net.links.certificate import certificate_of, key_in
 from trustd.net.links.pipe import Pipe
@@ -62,7 +62,7 @@ class Hello(Body, frozen=True):
     credentials: Credentials = b""
 
 
-class Verdict(Struct, frozen=True, array_like=True):
+class HelloReply(Struct, frozen=True, array_like=True):
     accepted: bool
     seen: bytes
     """The dialler's IP address, as the listener sees it."""
@@ -104,8 +104,8 @@ def decode_step(kind: type[Step], data: bytes) -> Step:
 class Handshake:
     """Both methods raise UnreachableError or MalformedError. The caller bounds the wait."""
 
-    def __init__(self, identity: Identity, notary: Notary, guard: Guard | None = None) -> None:
-        self._notary, self._guard = notary, guard or Guard()
+    def __init__(self, identity: Identity, notary: Notary, access: AccessControl | None = None) -> None:
+        self._notary, self._access = notary, access or AccessControl()
         self._network = sha256(notary.network.encode()).digest()
         self._certificate = sha256(certificate_of(identity)).digest()
 
@@ -126,14 +126,14 @@ class Handshake:
         if wanted is not None and not wanted(peer):
             raise UnreachableError("no link to it is wanted")
         seen, digest = ip_address(pipe.host).packed, sha256(certificate).digest()
-        hello = Hello(PROTOCOL_VERSION, challenge.nonce, digest, own_port, seen, self._guard.credentials())
+        hello = Hello(PROTOCOL_VERSION, challenge.nonce, digest, own_port, seen, self._access.credentials())
         await pipe.send(encode_body(self._notary.sign(hello)))
-        verdict = await _receive(pipe, Verdict)
-        if not verdict.accepted:
-            raise UnreachableError(NO_MEMBER if verdict.outsider else "it has no room for another link")
-        if not self._guard.admits(peer, verdict.credentials):
+        reply = await _receive(pipe, HelloReply)
+        if not reply.accepted:
+            raise UnreachableError(NO_MEMBER if reply.outsider else "it has no room for another link")
+        if not self._access.admits(peer, reply.credentials):
             raise UnreachableError("it is no member of this closed network")
-        return Greeting(peer, True, port, _host(verdict.seen))
+        return Greeting(peer, True, port, _host(reply.seen))
 
     async def accept(self, pipe: Pipe, has_room: Callable[[NodeId, Pipe], bool]) -> Greeting:
         nonce = secrets.token_bytes(NONCE_BYTES)
@@ -144,13 +144,15 @@ class Handshake:
         if (hello.version, hello.nonce, hello.certificate) != meant_for_us or peer == self._notary.id:
             raise MalformedError("its hello was made for another link")
         own_host, seen = _host(hello.seen), ip_address(pipe.host).packed
-        member = self._guard.admits(peer, hello.credentials)
-        guest_of = None if member else self._guard.host_of(peer)
+        member = self._access.admits(peer, hello.credentials)
+        guest_of = None if member else self._access.host_of(peer)
         if not member and guest_of is None:
-            await pipe.send(encode_body(Verdict(False, seen, outsider=True)))
+            await pipe.send(encode_body(HelloReply(False, seen, outsider=True)))
             raise OutsiderError(peer)
         accepted = not member or has_room(peer, pipe)
-        await pipe.send(encode_body(Verdict(accepted, seen, self._guard.credentials() if accepted else b"")))
+        await pipe.send(
+            encode_body(HelloReply(accepted, seen, self._access.credentials() if accepted else b""))
+        )
         if not accepted:
             raise UnreachableError("we have no room for another link")
         return Greeting(peer, False, hello.port, own_host, guest_of)

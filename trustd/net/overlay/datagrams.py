@@ -59,8 +59,8 @@ class Contact(Struct, frozen=True, gc=False, cache_hash=True):
         return self.host, self.port
 
 
-class Question(Body, frozen=True):
-    """A ping; with `target`, a request for the nearest contacts; with `record`, a store."""
+class RpcRequest(Body, frozen=True):
+    """A question is a ping. With `target` it asks for the nearest contacts, and with `record` it stores."""
 
     KIND = b"question"
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from msgspec import Struct, field
 
 from trustd.crypto.identity import node_id
+from trustd.net.access_control import AccessControl
 from trustd.net.addresses import is_local, machine
-from trustd.net.guard import Guard
 from trustd.net.overlay import datagrams
-from trustd.net.overlay.datagrams import Contact, Datagram, Question, Reply
+from trustd.net.overlay.datagrams import Contact, Datagram, Reply, RpcRequest
 from trustd.net.rates import Rates
 from trustd.net.sockets import Sockets
 from trustd.net.traffic import Traffic
@@ -42,14 +42,14 @@ class OpenQuestions:
     def __init__(
         self,
         notary: Notary,
-        guard: Guard,
+        access: AccessControl,
         sockets: Sockets,
         traffic: Traffic,
         is_proved: Callable[[Contact], bool],
         on_end: Callable[[Call, Reply | None], None],
     ) -> None:
         self._notary, self._sockets, self._traffic = notary, sockets, traffic
-        self._guard, self._is_proved, self._on_end = guard, is_proved, on_end
+        self._access, self._is_proved, self._on_end = access, is_proved, on_end
         self._loop = asyncio.get_running_loop()
         self._network = datagrams.network_tag(notary.network)
         self._open: dict[bytes, Call] = {}
@@ -80,7 +80,7 @@ class OpenQuestions:
             reply.set_result(None)
             return reply
         nonce = secrets.token_bytes(datagrams.NONCE_BYTES)
-        question = Question(nonce, bytes.fromhex(contact.id), port, target, record, token, can_turn)
+        question = RpcRequest(nonce, bytes.fromhex(contact.id), port, target, record, token, can_turn)
         signed = self._notary.sign(question)
         # Whoever gives a port also pays for the ping that checks it.
         size = (datagrams.FIND_BYTES if target else datagrams.PING_BYTES) + (
@@ -94,7 +94,7 @@ class OpenQuestions:
     def settle(self, datagram: Datagram) -> None:
         """Take a reply. Raises MalformedError unless the node that was asked signed it for this question."""
         call = self._open.get(datagram.nonce)
-        if call is None or not self._guard.admits(call.contact.id):
+        if call is None or not self._access.admits(call.contact.id):
             return
         if node_id(datagram.signed.key) != call.contact.id:
             raise ForgedError("a reply from another node than the one asked")
@@ -117,7 +117,7 @@ class OpenQuestions:
     def _send(self, call: Call) -> None:
         attempt, now = len(call.sent), self._loop.time()
         call.sent.append(now)
-        if not self._guard.admits(call.contact.id):
+        if not self._access.admits(call.contact.id):
             self._end(call, None)
             return
         if self._is_proved(call.contact) or self._unanswered.allows(_destination(call.contact), now):

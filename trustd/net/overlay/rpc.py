@@ -17,18 +17,18 @@ from kademlia.protocol import KademliaProtocol
 from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId, node_id
+from trustd.net.access_control import AccessControl
 from trustd.net.addresses import Endpoint, block, format_address, is_local, may_name
-from trustd.net.guard import Guard
+from trustd.net.nat.reachability import Reachability
 from trustd.net.overlay import datagrams
 from trustd.net.overlay.address_records import AddressRecords, Entry
 from trustd.net.overlay.crowds import Crowds
-from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Question, Reply
+from trustd.net.overlay.datagrams import AddressRecord, Contact, Datagram, Reply, RpcRequest
 from trustd.net.overlay.lookup import CONTACTS_PER_REPLY
 from trustd.net.overlay.open_questions import Call, OpenQuestions
 from trustd.net.overlay.routing_table import Table
 from trustd.net.overlay.silent_contacts import SilentContacts
 from trustd.net.rates import Rate, Rates
-from trustd.net.reachability import Reachability
 from trustd.net.sockets import Sockets, endpoint_of, waiting_datagrams
 from trustd.net.traffic import Traffic
 from trustd.protocol.errors import ForgedError, MalformedError
@@ -54,7 +54,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
     def attach(
         self,
         notary: Notary,
-        guard: Guard,
+        access: AccessControl,
         sockets: Sockets,
         traffic: Traffic,
         reachability: Reachability,
@@ -65,7 +65,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
         `on_contact` is told of each new contact, and whether it is a silent one come back.
         """
         self._notary, self._sockets, self._traffic = notary, sockets, traffic
-        self._guard, self._reachability, self._on_contact = guard, reachability, on_contact
+        self._access, self._reachability, self._on_contact = access, reachability, on_contact
         self._clock = asyncio.get_running_loop().time
         self._network = datagrams.network_tag(notary.network)
         self._secret = secrets.token_bytes()
@@ -76,7 +76,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
         self._crowds = Crowds(int(notary.id, 16))
         self.router = Table(self, self.source_node, self._clock)
         self.silent = SilentContacts()
-        self.calls = OpenQuestions(notary, guard, sockets, traffic, self.router.is_proved, self._call_ended)
+        self.calls = OpenQuestions(notary, access, sockets, traffic, self.router.is_proved, self._call_ended)
 
     def __getattr__(self, name: str) -> Any:
         """rpcudp would make an unsigned remote call of any unknown attribute."""
@@ -140,7 +140,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
             )
 
     def _admit(self, contact: Contact) -> None:
-        if not self._guard.admits(contact.id):
+        if not self._access.admits(contact.id):
             return
         is_new = contact not in self.router.heard
         self.router.add_contact(contact)
@@ -149,13 +149,13 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
 
     def _answer(self, datagram: Datagram, size: int, source: Endpoint) -> None:
         host, asker = source[0], node_id(datagram.signed.key)
-        if not self._guard.admits(asker):
+        if not self._access.admits(asker):
             self._traffic.refusals["outsider"] += 1
             return
         if not self._within_rate(asker, source):
             self._traffic.refusals["busy"] += 1
             return
-        question = self._notary.open(Question, datagram.signed)
+        question = self._notary.open(RpcRequest, datagram.signed)
         if question.to != self.source_node.id or question.nonce != datagram.nonce or asker == self._notary.id:
             raise MalformedError("a question meant for another node")
         member = self._reachability.is_member_for(host)
@@ -203,7 +203,7 @@ class SignedProtocol(KademliaProtocol):  # type: ignore[misc]
                 contacts.append(packed)
         return replace(reply, contacts=tuple(contacts), record=record, crowded=crowded)
 
-    def _store(self, signed: Signed, question: Question, asker: NodeId, source: Endpoint) -> bool:
+    def _store(self, signed: Signed, question: RpcRequest, asker: NodeId, source: Endpoint) -> bool:
         if node_id(signed.key) != asker or len(signed.body) > datagrams.MAX_ADDRESS_RECORD_BYTES:
             raise MalformedError("a record that is too long, or not the sender's own")
         record, host = self._notary.open(AddressRecord, signed), source[0]

@@ -8,8 +8,9 @@ from kademlia.network import Server
 from msgspec import Struct, field
 
 from trustd.crypto.identity import NodeId, node_id
+from trustd.net.access_control import AccessControl
 from trustd.net.addresses import may_name
-from trustd.net.guard import Guard
+from trustd.net.nat.reachability import Reachability
 from trustd.net.overlay import datagrams
 from trustd.net.overlay.address_records import AddressRecords
 from trustd.net.overlay.datagrams import AddressRecord, Contact, Lan, Reply
@@ -18,7 +19,6 @@ from trustd.net.overlay.open_questions import SENDINGS
 from trustd.net.overlay.routing_table import Table
 from trustd.net.overlay.rpc import SignedProtocol
 from trustd.net.overlay.silent_contacts import SilentContacts
-from trustd.net.reachability import Reachability
 from trustd.net.sockets import Sockets
 from trustd.net.traffic import Traffic
 from trustd.protocol.errors import MalformedError
@@ -53,7 +53,7 @@ class Overlay(Server):  # type: ignore[misc]
     def __init__(
         self,
         notary: Notary,
-        guard: Guard,
+        access: AccessControl,
         sockets: Sockets,
         traffic: Traffic,
         reachability: Reachability,
@@ -64,9 +64,9 @@ class Overlay(Server):  # type: ignore[misc]
             BUCKET_SIZE, PARALLEL_ASKS, bytes.fromhex(notary.id), AddressRecords(self._loop.time)
         )
         self._notary, self._sockets, self._reachability = notary, sockets, reachability
-        self._guard, self._sequence = guard, 0
+        self._access, self._sequence = access, 0
         self.protocol = self._create_protocol()
-        self.protocol.attach(notary, guard, sockets, traffic, reachability, on_contact)
+        self.protocol.attach(notary, access, sockets, traffic, reachability, on_contact)
         self.table: Table = self.protocol.router
         self.silent: SilentContacts = self.protocol.silent
 
@@ -82,7 +82,7 @@ class Overlay(Server):  # type: ignore[misc]
 
     def drop_outsiders(self) -> None:
         for kept in (self.table, self.silent, self.storage):
-            kept.keep_only(self._guard.admits)
+            kept.keep_only(self._access.admits)
 
     def ping(self, contact: Contact, sendings: int = SENDINGS) -> asyncio.Future[Reply | None]:
         """However it ends, the table takes note."""
@@ -171,7 +171,7 @@ class Overlay(Server):  # type: ignore[misc]
         findings.tokens[speaker] = reply.token
         findings.addresses += [contact for contact in named if contact.id == key]
         now = self._loop.time()
-        named = [contact for contact in named if self._guard.admits(contact.id)]
+        named = [contact for contact in named if self._access.admits(contact.id)]
         return [c for c in named if self._sockets.can_reach(c.host) and not self.silent.is_fresh(c, now)]
 
     def _note_record(
@@ -186,5 +186,5 @@ class Overlay(Server):  # type: ignore[misc]
             findings.lan = datagrams.lan_contacts(key, record.lan, self._reachability.seen_hosts())
             findings.addresses[:0] = [contact for contact in named if contact.id == key]
             findings.relays = [
-                contact for contact in named if contact.id != key and self._guard.admits(contact.id)
+                contact for contact in named if contact.id != key and self._access.admits(contact.id)
             ]

@@ -21,7 +21,7 @@ from trustd.protocol.reports import Question, Report, Via
 from trustd.store.interface import Store
 from trustd.store.memory import MemoryStore
 from trustd.store.rows import Observation
-from trustd.testnet.simulator.ether import Conditions, Ether
+from trustd.testnet.simulator.ether import Ether
 from trustd.testnet.simulator.port import Port
 from trustd.testnet.simulator.signer import StandInSigner
 from trustd.trust.evidence import Model
@@ -150,9 +150,6 @@ class Simulation:
         for node in filter(sides.__contains__, self.nodes):
             cut = [peer for peer in self._ether.neighbours(node) if sides.get(peer) != sides[node]]
             Variables().run(self._ether.ports[node].relink, cut)
-
-    def set_conditions(self, conditions: Conditions) -> None:
-        self._ether.conditions = conditions
 
     def tap(self, listener: Callable[[NodeId, NodeId, Message], None]) -> None:
         """Call `listener` with the sender, the receiver and the message of every request and reply."""

@@ -1,7 +1,7 @@
 """Keeps qBittorrent's list of banned addresses in step with the blocklist.
 
-That list has no labels, so a ledger in the home says which bans are the bridge's. An address enters the
-ledger before it is banned and leaves after its ban is lifted; one that was banned already never enters.
+That list has no labels, so a state file in the home says which bans are the bridge's. An address enters the
+state file before it is banned and leaves after its ban is lifted; one that was banned already never enters.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from trustd.client.blocking import Client
 from trustd.integrations.blocklist import Address, Blocklist, Delta, peer_address
-from trustd.integrations.bridges.frame import Ledger
+from trustd.integrations.bridges.frame import StateFile
 from trustd.integrations.bridges.torrents.qbittorrent_api import WebApi
 from trustd.integrations.bridges.torrents.qbittorrent_bans import CorruptionBans, UsersBans
 from trustd.integrations.bridges.torrents.reporting import Reporter
@@ -33,7 +33,7 @@ class QbittorrentBridge:
     def __init__(self, client: Client, qbittorrent: WebApi, home: Path, report: bool = False) -> None:
         self.title = qbittorrent.site.title
         self._qbittorrent = qbittorrent
-        self._ledger = Ledger(home, "qbittorrent", qbittorrent.site.url, "bans", ip_address)
+        self._state_file = StateFile(home, "qbittorrent", qbittorrent.site.url, "bans", ip_address)
         self._blocklist = Blocklist(client)
         self._searches = Searches(client)
         self._reporter = Reporter(client) if report else None
@@ -66,10 +66,10 @@ class QbittorrentBridge:
             self._corruption.look(swarms)
 
     def lift(self) -> int:
-        ours = self._ledger.read()
+        ours = self._state_file.read()
         if ours:
             self._qbittorrent.lift(ours)
-            self._ledger.write(set())
+            self._state_file.write(set())
         return len(ours)
 
     def _catch_up(self, peers: set[Address]) -> None:
@@ -97,7 +97,7 @@ class QbittorrentBridge:
             self._news = (added + self._news)[:MAX_NEWS]
 
     def _align(self, lines: list[str], met: list[Address]) -> None:
-        recorded = self._ledger.read()
+        recorded = self._state_file.read()
         banned = {each for each in map(peer_address, lines) if each is not None}
         # One that the user has just taken off is on the blocklist until its report is withdrawn.
         users = (banned - recorded) | self._users.reported()
@@ -107,7 +107,7 @@ class QbittorrentBridge:
         wanted = set(ours)
         new, stale = wanted - banned, (recorded & banned) - wanted
         if not wanted <= recorded:
-            self._ledger.write(recorded | wanted)
+            self._state_file.write(recorded | wanted)
         if stale:
             self._users.note_lifted(stale)
             self._qbittorrent.lift(stale)
@@ -116,7 +116,7 @@ class QbittorrentBridge:
             self._qbittorrent.ban([each for each in ours if each in new])
             log.info("banned %s", _named(new))
         if not recorded <= wanted:
-            self._ledger.write(wanted)
+            self._state_file.write(wanted)
         self._in_step = None if new or stale else lines
         self._ours, self._news, self._unlearnt = ours, [], (banned - stale) | new
 

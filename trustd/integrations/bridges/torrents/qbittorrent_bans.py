@@ -8,7 +8,7 @@ from pathlib import Path
 
 from trustd.client.blocking import Client
 from trustd.integrations.blocklist import Address, peer_address
-from trustd.integrations.bridges.frame import Ledger
+from trustd.integrations.bridges.frame import StateFile
 from trustd.integrations.bridges.torrents.qbittorrent_api import Logged, WebApi
 from trustd.integrations.bridges.torrents.reporting import TOPIC, Reporter
 from trustd.integrations.bridges.torrents.senses import DAY, Finding, Swarm
@@ -28,14 +28,14 @@ LATELY = 300
 class UsersBans:
     """Reports an address that the user adds to the list, and withdraws that when the user takes it off.
 
-    What is there at the first look may be years old, or the bans of a bridge whose ledger is lost.
+    What is there at the first look may be years old, or the bans of a bridge whose state file is lost.
     """
 
     def __init__(self, client: Client, reporter: Reporter | None, home: Path, url: str) -> None:
         self._client = client
         self._reporter = reporter
-        self._seen = Ledger(home, "qbittorrent", url, "seen", ip_address)
-        self._reported = Ledger(home, "qbittorrent", url, "reported", ip_address)
+        self._seen = StateFile(home, "qbittorrent", url, "seen", ip_address)
+        self._reported = StateFile(home, "qbittorrent", url, "reported", ip_address)
         self._lifted: Lru[Address, float] = Lru(MAX_REMEMBERED)
 
     def reported(self) -> set[Address]:

@@ -1,6 +1,6 @@
 """Points Transmission's blocklist at the daemon, and has it reloaded when the bans change.
 
-Transmission has one blocklist URL and no other way to ban. A ledger in the home keeps the user's own
+Transmission has one blocklist URL and no other way to ban. A state file in the home keeps the user's own
 setting, from before the bridge first changes it until `lift` has put it back.
 """
 
@@ -18,7 +18,7 @@ from trustd.client import endpoints, requests
 from trustd.client.blocking import Client
 from trustd.client.calls import TrustdError
 from trustd.integrations.blocklist import Blocklist
-from trustd.integrations.bridges.frame import BridgeError, Ledger
+from trustd.integrations.bridges.frame import BridgeError, StateFile
 from trustd.integrations.bridges.torrents.reporting import Reporter
 from trustd.integrations.bridges.torrents.senses import Swarm
 from trustd.integrations.bridges.torrents.transmission_rpc import RefusedError, Rpc, Session
@@ -67,9 +67,9 @@ class TransmissionBridge:
         self._rpc = rpc
         self._home = Home(home)
         self._daemon_url = daemon_url
-        self._ledger = Ledger(home, "transmission", rpc.site.url, "setting", _Takeover.parse)
+        self._state_file = StateFile(home, "transmission", rpc.site.url, "setting", _Takeover.parse)
         self._dropper = Dropper(rpc, home)
-        self._token_name = self._ledger.path.stem
+        self._token_name = self._state_file.path.stem
         self._token: str | None = None
         self._blocklist = Blocklist(client)
         self._searches = Searches(client)
@@ -103,7 +103,7 @@ class TransmissionBridge:
 
     def lift(self) -> int:
         self._dropper.resume()
-        known, session = self._ledger.read(), self._rpc.session()
+        known, session = self._state_file.read(), self._rpc.session()
         is_ours = session.blocklist_url.endswith(_OUR_MARK)
         if not (known or is_ours):
             return 0
@@ -127,7 +127,7 @@ class TransmissionBridge:
         if not is_lifted:
             self._rpc.set_blocklist(taken.url, False)
             log.warning("Transmission's blocklist could not be emptied, so it is switched off")
-        self._ledger.write([])
+        self._state_file.write([])
         with suppress(TrustdError):
             self._client.call(endpoints.TOKEN_REMOVE, requests.Named(self._token_name))
         return taken.bans
@@ -158,17 +158,17 @@ class TransmissionBridge:
             self._refresh()  # It may have fetched a ban that is lifted before our next look.
 
     def _remember(self, session: Session) -> None:
-        known = next(iter(self._ledger.read()), None)
+        known = next(iter(self._state_file.read()), None)
         if not session.blocklist_url.endswith(_OUR_MARK):
             taken = _Takeover(session.blocklist_url, session.blocklist_enabled)
             if taken.is_published_list and (known is None or known.url != taken.url):
                 log.warning(
                     "Transmission has one blocklist, and trustd's replaces yours until --lift. To have both, "
                     "run `trustd lists add NAME URL` with the URL that is kept in %s",
-                    self._ledger.path,
+                    self._state_file.path,
                 )
             known = taken
-        self._ledger.write([msgspec.structs.replace(known or _Takeover("", False), bans=self._ranges)])
+        self._state_file.write([msgspec.structs.replace(known or _Takeover("", False), bans=self._ranges)])
 
     def _list_url(self, session: Session) -> str:
         if self._token is None:

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from math import inf
 from pathlib import Path
 
-from trustd.integrations.bridges.frame import BridgeError, Ledger
+from trustd.integrations.bridges.frame import BridgeError, StateFile
 from trustd.integrations.bridges.torrents.transmission_rpc import Rpc
 from trustd.integrations.liaison import log
 from trustd.protocol.lru import Lru
@@ -25,7 +25,7 @@ class Dropper:
 
     def __init__(self, rpc: Rpc, home: Path) -> None:
         self._rpc = rpc
-        self._stopped = Ledger(home, "transmission", rpc.site.url, "stopped", str)
+        self._stopped = StateFile(home, "transmission", rpc.site.url, "stopped", str)
         self._dropped_at: Lru[str, float] = Lru(MAX_REMEMBERED_DROPS)
 
     def drop(self, torrents: set[str]) -> None:

@@ -1,4 +1,4 @@
-"""This host's addresses and routers. Asking the system for them blocks."""
+"""The system knows this host's addresses and routers. Asking it for them blocks."""
 
 import asyncio
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ import ifaddr
 REFRESH_SECONDS = 60.0
 
 
-class OwnHosts:
-    """What the system said last."""
+class HostAddresses:
+    """It keeps the addresses and routers that the system named last."""
 
     def __init__(self) -> None:
         self.interfaces: list[str] = []

@@ -1,4 +1,4 @@
-"""Whether others can dial us. Only a node that they can dial offers itself to routing tables.
+"""A node learns whether others can dial it. Only if they can does it offer itself to routing tables.
 
 A reply to our own datagram passes any NAT, so the test is a TCP connection that a peer dials back.
 The answer is kept by realm, since a node may be open to its LAN, or on IPv6, and closed otherwise.

@@ -1,18 +1,18 @@
-"""Where this node tells others that it is: in an invitation, and in its address record."""
+"""A node tells others where it is in its invitations and in its address record."""
 
 from ipaddress import ip_address
 
 from trustd.net.addresses import Endpoint, Scope, is_ipv6, machine, scope
+from trustd.net.nat.host_addresses import HostAddresses
+from trustd.net.nat.reachability import Reachability
 from trustd.net.overlay.datagrams import MAX_LAN_ADDRESSES, Lan, encode_endpoint
-from trustd.net.own_addresses import OwnHosts
-from trustd.net.reachability import Reachability
 from trustd.net.sockets import Sockets
 
 MAX_ADDRESSES = 4
 
 
-class Whereabouts:
-    def __init__(self, sockets: Sockets, own_hosts: OwnHosts, reachability: Reachability) -> None:
+class AnnouncedAddresses:
+    def __init__(self, sockets: Sockets, own_hosts: HostAddresses, reachability: Reachability) -> None:
         self._sockets, self._own_hosts, self._reachability = sockets, own_hosts, reachability
 
     def addresses(self) -> list[Endpoint]:

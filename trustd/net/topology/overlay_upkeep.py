@@ -1,4 +1,4 @@
-"""Keeps a node in the overlay: its table fresh, its record stored, and its saved peers current."""
+"""Upkeep keeps a node in the overlay: its table fresh, its record stored, and its saved peers current."""
 
 import asyncio
 from collections.abc import Callable, MutableMapping
@@ -8,12 +8,12 @@ from random import Random
 from trustd.crypto.identity import ID_BYTES, NodeId
 from trustd.net.addresses import format_address, is_numeric, parse_address, scope
 from trustd.net.links.pool import Pool
-from trustd.net.mesh import Mesh
+from trustd.net.nat.reachability import Reachability
 from trustd.net.overlay.datagrams import Contact, Lan
 from trustd.net.overlay.lookup import BUCKET_SIZE
 from trustd.net.overlay.server import REPLICAS, Overlay
-from trustd.net.reachability import Reachability
-from trustd.net.whereabouts import Whereabouts
+from trustd.net.topology.announced_addresses import AnnouncedAddresses
+from trustd.net.topology.mesh import Mesh
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.subjects import parse_node_id
 
@@ -37,13 +37,13 @@ class OverlayUpkeep:
         pool: Pool,
         mesh: Mesh,
         reachability: Reachability,
-        whereabouts: Whereabouts,
+        announced_addresses: AnnouncedAddresses,
         now: Callable[[], float],
         rng: Random,
     ) -> None:
         self._own_id, self._edge, self._overlay, self._pool = own_id, edge, overlay, pool
         self._mesh, self._reachability, self._now, self._rng = mesh, reachability, now, rng
-        self._whereabouts, self._due = whereabouts, asyncio.Event()
+        self._announced_addresses, self._due = announced_addresses, asyncio.Event()
         self._announced: tuple[Contact | None, list[Contact], Lan | None] = (None, [], None)
         self._pause = FIRST_PAUSE_SECONDS
         self._hurry_until = 0.0
@@ -135,5 +135,5 @@ class OverlayUpkeep:
         relays, address = self._mesh.relays(), self._reachability.dialable_address()
         # Holders refuse a record that names a more private address than the one that it came from.
         if address is None or any(scope(relay.host) > scope(address[0]) for relay in relays):
-            return None, relays, self._whereabouts.lan()
-        return Contact(self._own_id, *address), relays, self._whereabouts.lan()
+            return None, relays, self._announced_addresses.lan()
+        return Contact(self._own_id, *address), relays, self._announced_addresses.lan()

@@ -1,4 +1,4 @@
-"""Finds the nodes on the same LAN, by a multicast beacon.
+"""A node finds the others on its LAN by a multicast beacon.
 
 - A beacon names a port, but no key and no network: it says only that a node is there.
 - It is never answered. Whoever hears it may dial its sender, and nobody else.
@@ -16,8 +16,8 @@ import structlog
 from msgspec import Struct
 
 from trustd.crypto.identity import NodeId
+from trustd.net.access_control import AccessControl
 from trustd.net.addresses import Endpoint, Scope, is_ipv6, scope
-from trustd.net.guard import Guard
 from trustd.net.interface import UnreachableError
 from trustd.net.links.connector import Connector
 from trustd.net.links.pool import Pool
@@ -52,9 +52,11 @@ class _Sender(Struct):
 
 
 class LanDiscovery(asyncio.DatagramProtocol):
-    def __init__(self, pool: Pool, overlay: Overlay, connector: Connector, guard: Guard, enough: int) -> None:
+    def __init__(
+        self, pool: Pool, overlay: Overlay, connector: Connector, access: AccessControl, enough: int
+    ) -> None:
         """With `enough` links, a node that it has met before is not dialled again."""
-        self._pool, self._overlay, self._connector, self._guard = pool, overlay, connector, guard
+        self._pool, self._overlay, self._connector, self._access = pool, overlay, connector, access
         self._enough, self._run = max(1, enough), secrets.token_bytes(8)
         self._senders: Lru[tuple[Endpoint, bytes], _Sender] = Lru(MAX_SENDERS)
         self._rate = Rate(DIALS_PER_SECOND, MAX_DIALS)
@@ -106,7 +108,7 @@ class LanDiscovery(asyncio.DatagramProtocol):
 
     async def _meet(self, endpoint: Endpoint, sender: _Sender) -> None:
         def is_wanted(peer: NodeId) -> bool:
-            sender.peer = peer if self._guard.admits(peer) else None
+            sender.peer = peer if self._access.admits(peer) else None
             return sender.peer is not None and not self._is_linked(peer)
 
         with suppress(UnreachableError):

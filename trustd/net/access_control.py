@@ -1,10 +1,12 @@
-"""Holds the gate of the moment for all the parts that ask it. Without one, everyone is admitted."""
+"""The links and the overlay ask here who is admitted."""
 
 from trustd.crypto.identity import NodeId
 from trustd.net.interface import Gate
 
 
-class Guard:
+class AccessControl:
+    """It holds the current gate of a closed network. Without a gate, everyone is admitted."""
+
     def __init__(self) -> None:
         self.gate: Gate | None = None
 

@@ -1,4 +1,4 @@
-"""Joining through addresses that the operator gave, and joining again when that is needed."""
+"""A node joins through the addresses that its operator gave, and joins again when it needs to."""
 
 import asyncio
 import socket

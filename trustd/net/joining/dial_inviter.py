@@ -1,12 +1,12 @@
-"""A link to a peer from the addresses and relays that its invitation names, without the overlay."""
+"""A node dials its inviter at the addresses and relays that the invitation names, without the overlay."""
 
 import asyncio
 from collections.abc import Sequence
 
 from trustd.crypto.identity import NodeId
 from trustd.net.addresses import parse_address
-from trustd.net.bootstrap import resolve
 from trustd.net.interface import UnreachableError
+from trustd.net.joining.bootstrap import resolve
 from trustd.net.links.connector import Connector
 from trustd.net.links.link import Link
 from trustd.net.links.pool import Pool
@@ -14,17 +14,17 @@ from trustd.protocol.errors import InvalidInputError
 
 HEAD_START_SECONDS = 0.25
 MAX_WAYS = 8
-"""Addresses, and as many relays."""
+"""At most this many addresses are tried, and as many relays."""
 
 
-async def reach(
+async def dial_inviter(
     pool: Pool,
     connector: Connector,
     peer: NodeId,
     addresses: Sequence[str],
     relays: Sequence[tuple[NodeId, str]],
 ) -> str:
-    """The address that worked. Raises UnreachableError, with the reason of each that did not."""
+    """Returns the address that worked. Raises UnreachableError, with the reason of each that did not."""
     ways = [(peer, address) for address in addresses[:MAX_WAYS]] + list(relays[:MAX_WAYS])
     reasons: list[str] = []
 

@@ -1,4 +1,4 @@
-"""Chooses the links that a node keeps open, so that together they form one connected graph.
+"""Each node chooses the links that it keeps open, so that together they form one connected graph.
 
 Each member links to the next ID in the ring, which joins up the graph again after a partition, and to
 contacts at random until it has enough. Half of those it dials itself, so strangers cannot surround it.
@@ -10,14 +10,14 @@ from random import Random
 
 from trustd.crypto.identity import NodeId
 from trustd.net.addresses import scope
-from trustd.net.finder import Finder
 from trustd.net.links import frames
 from trustd.net.links.link import Link
 from trustd.net.links.pool import Pool
+from trustd.net.nat.reachability import Reachability
 from trustd.net.options import PeeringOptions
 from trustd.net.overlay.datagrams import MAX_RELAYS, Contact
 from trustd.net.overlay.server import Overlay
-from trustd.net.reachability import Reachability
+from trustd.net.topology.peer_finder import PeerFinder
 from trustd.protocol.lru import Lru
 
 IDLE_SECONDS = 60.0
@@ -35,7 +35,7 @@ class Mesh:
         options: PeeringOptions,
         pool: Pool,
         overlay: Overlay,
-        finder: Finder,
+        finder: PeerFinder,
         reachability: Reachability,
         rng: Random,
     ) -> None:

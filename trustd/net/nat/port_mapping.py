@@ -1,4 +1,4 @@
-"""Keeps the node's port forwarded by the router, on TCP and UDP alike, and takes that back at the end.
+"""A node has its router forward its port, on TCP and UDP alike, and takes that back at the end.
 
 The outer port is not the one that we listen on: the router gives that to the outgoing datagrams of any other
 node on the LAN, and its peers' datagrams for us would then go there. It follows from our ID, and so stays
@@ -12,9 +12,9 @@ from random import Random
 
 from trustd.crypto.identity import NodeId
 from trustd.net.addresses import MAX_PORT, Endpoint, Scope, format_address, is_ipv6, scope
-from trustd.net.own_addresses import routers
+from trustd.net.nat.host_addresses import routers
+from trustd.net.nat.upnp import CONFLICT, Router, RouterError, find_router
 from trustd.net.sockets import Sockets, source_towards
-from trustd.net.upnp import CONFLICT, Router, RouterError, find_router
 from trustd.protocol.net_status import MappingStatus
 
 LEASE_SECONDS = 3600

@@ -1,4 +1,4 @@
-"""Speaks UPnP to the router, through `async_upnp_client`, which is slow to import.
+"""This module speaks UPnP to the router, through `async_upnp_client`, which is slow to import.
 
 Any device on the LAN can answer a search. So only this host's router is believed, where the system names
 it, and no request goes anywhere but to the device that answered.
@@ -139,7 +139,7 @@ def _explaining() -> Iterator[None]:
 
 
 class _Requester(UpnpRequester):
-    """The library's own follows redirects, and reads answers of any length."""
+    """It replaces the library's requester, which follows redirects and reads answers of any length."""
 
     def __init__(self, host: str) -> None:
         self._host = host

@@ -1,4 +1,4 @@
-"""From a node's ID to a link with it: by its last address, by a look-up, or through its relays."""
+"""A node's ID leads to a link with it: by its last address, by a look-up, or through its relays."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from trustd.crypto.identity import NodeId
-from trustd.net.guard import Guard
+from trustd.net.access_control import AccessControl
 from trustd.net.interface import UnreachableError
 from trustd.net.links.connector import Connector
 from trustd.net.links.link import Link
@@ -26,9 +26,9 @@ DOUBTFUL_WAIT_SECONDS = 1.0
 """The longest that a request waits for a peer that was not found last time, or has left the overlay."""
 
 
-class Finder:
-    def __init__(self, pool: Pool, overlay: Overlay, connector: Connector, guard: Guard) -> None:
-        self._guard = guard
+class PeerFinder:
+    def __init__(self, pool: Pool, overlay: Overlay, connector: Connector, access: AccessControl) -> None:
+        self._access = access
         self._pool, self._overlay, self._connector = pool, overlay, connector
         self._loop = asyncio.get_running_loop()
         self._tasks = Tasks(MAX_ATTEMPTS)
@@ -103,7 +103,7 @@ class Finder:
             return
         findings = await self._overlay.locate(peer, known)
         # Anyone can claim to be behind our router, so only a friend or a fellow member is followed there.
-        believed = self._guard.gate is not None or self._pool.favoured(peer)
+        believed = self._access.gate is not None or self._pool.favoured(peer)
         for contact in (findings.lan if believed else []) + findings.addresses:
             if search.done() or await succeeds(self.dial(contact)):
                 return

@@ -11,10 +11,10 @@ from aiohttp.test_utils import TestServer
 from tests.net.nodes import Node, until
 from tests.net.worker import PORT, Worker, eventually
 from tests.netns import Internet
-from trustd.net import port_mapping
-from trustd.net.upnp import MAX_ANSWER_BYTES, RouterError, open_router
+from trustd.net.nat import port_mapping
+from trustd.net.nat.upnp import MAX_ANSWER_BYTES, RouterError, open_router
 
-MINIUPNPD = Path(__file__).parents[2] / ".programs/usr/sbin/miniupnpd"
+MINIUPNPD = Path(__file__).parents[3] / ".programs/usr/sbin/miniupnpd"
 ROUTER = "192.0.3.1"
 """miniupnpd wants an address outside the documentation blocks. No packet can leave the namespaces."""
 TABLES = """
