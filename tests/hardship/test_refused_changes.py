@@ -101,8 +101,10 @@ class World:
         me, other = self.me, self.other
         node = me.runtime.node
         for member in (KNOWN, other.runtime.node.id):
-            node.members.announce(node.members.edits_to_admit(member))
-        other.runtime.node.members.enter(node.id, node.members.chain_of(other.runtime.node.id))
+            node.friends.members.announce(node.friends.members.edits_to_admit(member))
+        other.runtime.node.friends.members.enter(
+            node.id, node.friends.members.chain_of(other.runtime.node.id)
+        )
         await other.runtime.peering.introduce(me.runtime.peering.address, node.id)
         self.invitation = (await other.client.invite("me", address=other.runtime.peering.address)).invitation
         for friend in (KNOWN, SUSPENDED, DISPUTED):
@@ -119,7 +121,7 @@ class World:
         self.list.write_text("198.51.100.2\n")
         await me.call(endpoints.TOKEN_ADD, requests.NewToken("old"))
         await me.call(endpoints.HEARTBEAT, requests.Heartbeat("old", 3600))
-        await node.clusters.join("old")
+        await node.queries.clusters.join("old")
         await eventually(lambda: dict(me.store.tables.admissions) == dict(other.store.tables.admissions))
 
     async def shown(self):
@@ -203,4 +205,4 @@ async def test_a_change_that_is_cancelled_during_its_write_leaves_the_disk_again
             async with daemon.runtime.store.changing() as write, asyncio.timeout(0):
                 await write([Edit("state", "cluster", "new")])
     async with daemon_in_process(tmp_path) as daemon:
-        assert daemon.runtime.node.clusters.name is None
+        assert daemon.runtime.node.queries.clusters.name is None

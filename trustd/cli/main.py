@@ -55,7 +55,7 @@ class _LazyGroup(click.Group):
         try:
             members = vars(import_module(f"trustd.cli.{_FOLDER_OF[cmd_name]}.{module}")).values()
         except ModuleNotFoundError as error:
-            if error.name != "fcntl":
+            if error.name not in ("fcntl", "pwd"):
                 raise
             return _not_on_windows(cmd_name)
         return next(each for each in members if isinstance(each, click.Command) and each.name == cmd_name)
