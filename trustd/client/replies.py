@@ -318,6 +318,8 @@ class TnlEntry(Struct, frozen=True):
     added: float
     suspended_on: Sequence[str] = ()
     standing: Standing = "good"
+    role: str = ""
+    """It is `friend`, `anchor`, `provider` or `merit`. For all but a friend, `source` says `merit`."""
 
 
 class TnlEntries(Struct, frozen=True):

@@ -19,7 +19,7 @@ def check_addresses(settings: Settings) -> None:
     """Raises InvalidInputError for what a start would refuse."""
     for address in (settings.listen, settings.api):
         parse_address(address)
-    for address in filter(None, (settings.advertise, *settings.bootstrap)):
+    for address in filter(None, (settings.advertise, *settings.join_addresses)):
         if parse_address(address)[1] == 0:
             raise InvalidInputError(f"{address!r} cannot be dialled: its port is 0")
     not_public(settings.shared_ranges)

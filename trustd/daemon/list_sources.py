@@ -66,9 +66,12 @@ async def _download(known: Subscription, content: IO[bytes]) -> Download | None:
     conditions = {name: value for name, value in conditions.items() if value}
     headers = conditions | {"User-Agent": f"trustd/{VERSION}", "Accept-Encoding": "gzip"}
     trusted = await asyncio.to_thread(ssl.create_default_context)
+    fresh = aiohttp.TCPConnector(force_close=True)  # A server may hang up just as a redirect comes back.
     # The parser unpacks gzip itself, within its bounds, and sees where that is cut off.
     async with (
-        aiohttp.ClientSession(timeout=TIMEOUT, trust_env=True, auto_decompress=False) as session,
+        aiohttp.ClientSession(
+            connector=fresh, timeout=TIMEOUT, trust_env=True, auto_decompress=False
+        ) as session,
         session.get(known.source, headers=headers, ssl=trusted, max_redirects=MAX_REDIRECTS) as reply,
     ):
         schemes = [each.url.scheme for each in (*reply.history, reply)]

@@ -79,7 +79,7 @@ class RunningNode:
         notary, rng = Notary(identity, settings.network), SystemRandom()
         options = PeeringOptions(
             listen=listen,
-            bootstrap=settings.bootstrap,
+            bootstrap=settings.join_addresses,
             advertise=settings.advertise,
             edge=settings.profile == "edge",
             min_links=settings.min_links,

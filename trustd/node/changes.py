@@ -87,6 +87,10 @@ class WeightsChanged(AnswersOutdated, frozen=True):
     """Recommendations, rings, caution or mere time: what bears on scores, but on no ban."""
 
 
+class EarnedChanged(WeightsChanged, frozen=True):
+    """Our dealings with some nodes have earned them other weights."""
+
+
 class CredibilityChanged(WeightsChanged, frozen=True):
     node: NodeId
 
@@ -100,7 +104,8 @@ class VoicesChanged(WeightsChanged, frozen=True):
 class TnlChanged(VoicesChanged, frozen=True):
     """The node entered, left, or has another weight."""
 
-    by_hand: bool = False
+    chosen: bool = False
+    """It is, or was, a friend or an anchor."""
 
 
 class SuspensionChanged(VoicesChanged, frozen=True):

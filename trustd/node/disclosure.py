@@ -129,10 +129,12 @@ class Disclosure:
                 signed.append(self.sign(entry.record.body))
         return tuple(signed), tuple([each.record for each in entries if each.author != OWN])
 
-    def vouch_lists_for(self, peer: NodeId, known: Mapping[NodeId, int]) -> dict[NodeId, tuple[int, Signed]]:
+    def vouch_lists_for(
+        self, peer: NodeId, known: Mapping[NodeId, int], room: int = MAX_MESSAGE_BYTES // 2
+    ) -> dict[NodeId, tuple[int, Signed]]:
         """Return the lists that are newer than the peer's, with their numbers, as far as there is room."""
         self._vouch_lists.sign_own_list(self.is_public)
-        confides, me, room = self.confides_in(peer), self._context.id, MAX_MESSAGE_BYTES // 2
+        confides, me = self.confides_in(peer), self._context.id
         newer: dict[NodeId, tuple[int, Signed]] = {}
         for author in known if confides else known.keys() & {me}:
             if (held := self._vouch_lists.lists.get(author)) is None or held.sequence <= known[author]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from math import inf
 
 import structlog
+from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId
 from trustd.net.tasks import Tasks
@@ -47,11 +48,11 @@ class Node:
         self.witnesses = witnesses = Witnesses(context, rules)
         self.disclosure = disclosure = Disclosure(context, witnesses)
         self.evidence = evidence = HeldEvidence(context, witnesses, disclosure)
+        self.friends = Friends(context, rules, witnesses, disclosure, evidence)
         self.sharing = sharing = Sharing(context, witnesses, disclosure, evidence)
         self.queries = queries = Queries(context, witnesses, disclosure, evidence.tickets, sharing.placement)
         self.liars = liars = Liars(context, witnesses, disclosure, evidence.tickets, queries)
         self.verdicts = Verdicts(context, rules, witnesses, evidence, sharing, queries, liars)
-        self.friends = Friends(context, rules, witnesses, evidence)
         self._weights, self._members = witnesses.weights, self.friends.members
 
         self._clock_alarm = Alarm()
@@ -73,7 +74,15 @@ class Node:
         network.on_link(self._note_link)
         network.serve(self.handle)
         self.sharing.pusher.wake_all()
-        folders = self.evidence, self.friends, self.sharing, self.queries, self.liars, self.verdicts
+        folders = (
+            self.witnesses,
+            self.evidence,
+            self.friends,
+            self.sharing,
+            self.queries,
+            self.liars,
+            self.verdicts,
+        )
         loops = [loop for folder in folders for loop in folder.loops]
         for loop in (self._upkeep, self.rules.run, self._correct_dates, *loops):
             self.keep_running(loop)
@@ -97,12 +106,18 @@ class Node:
 
     async def observe(self, observations: Sequence[Observation]) -> None:
         """Store first-hand outcomes, durably, and learn from them who told the truth."""
+        own = {f"node:{key}" for key in (self.id, *self.context.tables.earlier_keys)}
+        if any(each.subject in own for each in observations):  # A stranger may not know our earlier keys.
+            observations = [
+                replace(each, private=True) if each.subject in own else each for each in observations
+            ]
         if self.evidence.lists:
             observations = [self.evidence.lists.kept_private(each) for each in observations]
         forecasts = await self.verdicts.scoring.foresee(observations)
         await self.evidence.observations.add(observations)
         for forecast in forecasts:
             self.verdicts.calibrations.learn(forecast)
+        await self.witnesses.earned.settle()  # Or an answer that is cached could outlive this call.
         async for some in in_slices(observations):
             for observation in some:
                 self.evidence.probations.note(observation)

@@ -11,13 +11,15 @@ from typing import Annotated, Literal, get_args, get_origin
 import msgspec
 from msgspec import Meta, Struct
 
+from trustd.crypto.identity import NodeId
 from trustd.protocol import limits
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.limits import Label
 from trustd.trust.evidence import HOUR, Model, RingMethod, Unit
 
 ENVIRONMENT_PREFIX = "TRUSTD_"
-_LISTS = ("bootstrap", "shared_ranges")
+MAX_ANCHORS = 16
+_LISTS = ("bootstrap", "anchors", "shared_ranges")
 
 Interval = Annotated[float, Meta(ge=0.05, le=365 * 24 * HOUR)]
 Depth = Annotated[int, Meta(ge=0, le=limits.MAX_HOPS)]
@@ -33,6 +35,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     advertise: str | None = None
     api: str = "127.0.0.1:7412"
     bootstrap: tuple[str, ...] = ()
+    anchors: Annotated[tuple[str, ...], Meta(max_length=MAX_ANCHORS)] = ()
     lan_discovery: bool = False
     port_mapping: bool = False
     profile: Literal["standard", "edge"] = "standard"
@@ -66,6 +69,11 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     expected_duration: Interval = 10.0
     cluster_beat: Annotated[float, Meta(ge=0.05, le=HOUR)] = 30.0
     cluster_turn: Interval = 600.0
+
+    @property
+    def join_addresses(self) -> tuple[str, ...]:
+        """These are the addresses to join through. Raises InvalidInputError for a bad anchor."""
+        return tuple(dict.fromkeys([*self.bootstrap, *(parse_anchor(each)[1] for each in self.anchors)]))
 
 
 EDGE = {"min_links": 2, "max_links": 8, "upkeep_interval": 3 * HOUR, "max_tickets": 20_000}
@@ -105,6 +113,16 @@ def configure(
 def load_settings(file: Path, environment: Mapping[str, str], flags: Mapping[str, object]) -> Settings:
     """Those that are written down, without what a home remembers."""
     return configure(file, environment, flags, {}).settings
+
+
+def parse_anchor(text: str) -> tuple[NodeId, str]:
+    """Return the ID and the address of an anchor that is written `ID@HOST:PORT`."""
+    node, _, address = text.strip().partition("@")
+    if not address or not re.fullmatch(r"(?i)[0-9a-f]{40}", node := node.removeprefix("node:")):
+        raise InvalidInputError(
+            f"bad anchor {text!r}: write ID@HOST:PORT, with the ID that `trustd id` prints"
+        )
+    return node.lower(), address
 
 
 def from_text(name: str, text: str) -> object:

@@ -117,6 +117,8 @@ class VouchList(Body, frozen=True):
     public: bool = True
     withdrawal: Signed | None = None
     """With a list that is not public comes an empty public one, for those who still hold an older list."""
+    providers: Annotated[dict[NodeId, Unit], Meta(max_length=MAX_VOUCHES_SENT)] = {}
+    """The nodes that have served its signer well, with the weights that they have earned. None can ban."""
 
 
 class Membership(Body, frozen=True):

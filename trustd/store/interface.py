@@ -136,6 +136,9 @@ class Store(Protocol):
     async def experiences(self, after: int, limit: int) -> list[Experience]:
         """A page of the confirmed side, by revision."""
 
+    async def experiences_of(self, kind: str, after: str, limit: int) -> list[Experience]:
+        """Return a page of the confirmed side about one kind of subject, by subject."""
+
     def observed(self, now: float) -> AsyncIterator[Sequence[str]]:
         """Yield pages of the subjects whose confirmed side has not ended, those that end last first."""
 

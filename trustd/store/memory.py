@@ -79,6 +79,10 @@ class MemoryStore:
         start = bisect_left(self._revisions, (after + 1, ""))
         return [self._experiences[subject] for _, subject in self._revisions[start : start + limit]]
 
+    async def experiences_of(self, kind: str, after: str, limit: int) -> list[Experience]:
+        subjects = sorted(each for each in self._experiences if each.startswith(f"{kind}:") and each > after)
+        return [self._experiences[each] for each in subjects[:limit]]
+
     async def observed(self, now: float) -> AsyncIterator[Sequence[str]]:
         ends = [(end_of_experience(each), subject) for subject, each in self._experiences.items()]
         yield [subject for end, subject in sorted(ends, reverse=True) if end > now]

@@ -124,6 +124,11 @@ class Reader:
         query = "SELECT body FROM experiences WHERE revision > ? ORDER BY revision LIMIT ?"
         return [EXPERIENCE.decode(body) for (body,) in self._rows(query, _fit(after), _fit(limit))]
 
+    def experiences_of(self, kind: str, after: str, limit: int) -> list[Experience]:
+        query = "SELECT body FROM experiences WHERE subject > ? AND subject < ? ORDER BY subject LIMIT ?"
+        rows = self._rows(query, max(after, f"{kind}:"), f"{kind};", limit)
+        return [EXPERIENCE.decode(body) for (body,) in rows]
+
     def observed(self, now: float, after: Position | None) -> tuple[list[str], Position | None]:
         return self._live_page("experiences", "subject", "1", after, now=now)
 

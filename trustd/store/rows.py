@@ -81,6 +81,9 @@ class HeldTicket(Struct, frozen=True, gc=False):
     marks: tuple[Mark, ...] = ()
 
 
+Role = Literal["friend", "anchor", "provider", "merit"]
+
+
 class Friend(Struct, frozen=True):
     """A TNL entry."""
 
@@ -98,6 +101,17 @@ class Friend(Struct, frozen=True):
     """When there last was a link with it."""
     compared: float = 0.0
     """When we last compared its log with ours."""
+    place: Literal["merit", "provider", "anchor"] = "merit"
+    """Why it has its place, unless it was added by hand."""
+
+    @property
+    def role(self) -> Role:
+        return "friend" if self.by_hand else self.place
+
+    @property
+    def is_chosen(self) -> bool:
+        """The operator or the application has chosen to trust it."""
+        return self.by_hand or self.place == "anchor"
 
 
 class Standing(Struct, frozen=True):

@@ -133,6 +133,9 @@ class SqliteStore:
     async def experiences(self, after: int, limit: int) -> list[Experience]:
         return await self._reading.run(self._reader.experiences, after, limit)
 
+    async def experiences_of(self, kind: str, after: str, limit: int) -> list[Experience]:
+        return await self._reading.run(self._reader.experiences_of, kind, after, limit)
+
     def observed(self, now: float) -> AsyncIterator[Sequence[str]]:
         return self._walk(partial(self._reader.observed, now))
 

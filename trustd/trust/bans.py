@@ -18,6 +18,7 @@ from trustd.trust.topics import MAX_LASTS, Topic, overlap, topics_of
 USUAL_LENGTH = 7 * DAY
 OWN_PRAISE = 0.4
 """Each own good dealing weighs this, where a friend's word weighs 1."""
+OWN_PRAISE_LASTS = 90 * DAY
 LEAST_SHARE = 0.1
 """A witness whom less of our trust reaches counts as a stranger."""
 STRANGERS_SUPPORT = 0.015
@@ -38,6 +39,8 @@ class Claim(Struct, frozen=True, gc=False):
     """How much of our trust reaches it. A friend's is its weight, however many friends we have."""
     via: str | None = None
     """The friend through whom it does; None for a stranger."""
+    branch: str | None = None
+    """Behind an anchor, the node that it vouches for on the way. Behind a friend, that friend."""
 
 
 class Cause(Struct, frozen=True, array_like=True, gc=False):
@@ -70,7 +73,9 @@ def has_dealt_well(own: Summary | None) -> bool:
 
 
 def is_known_good(own: Summary | None) -> bool:
-    return own is not None and own.count >= AMPLE and has_dealt_well(own)
+    return (
+        own is not None and own.count >= AMPLE and _net_good(own) >= AMPLE - 1 - 1e-6 and has_dealt_well(own)
+    )
 
 
 def end_of(kind: str, topic: Topic) -> float:
@@ -103,14 +108,14 @@ def decide(
             ends.append(until)
             if is_complaint(claim.topic):
                 complaints[claim.topic.name].append(claim)
-            elif claim.topic.recent > NEUTRAL:
+            elif _is_praise(claim.topic):
                 praise.append(claim)
+    own_praise = [each for each in mine if _is_praise(each) and _end_of_own_praise(kind, each) > now]
+    ends += [_end_of_own_praise(kind, each) for each in own_praise]
     for name, against in complaints.items():
         in_favour = [each for each in praise if overlap(kind, name, each.topic.name)]
-        own_good = sum(
-            each.count for each in mine if each.recent > NEUTRAL and overlap(kind, name, each.name)
-        )
-        if (support := _support(against, in_favour) - OWN_PRAISE * own_good) > 0:
+        own_good = sum(max(0.0, _net_good(each)) for each in own_praise if overlap(kind, name, each.name))
+        if (support := round(_support(against, in_favour) - OWN_PRAISE * own_good, 9)) > 0:
             bans.append(_on_hearsay(kind, name, support, against))
     return bans, min(ends) if complaints or bans else inf
 
@@ -131,6 +136,20 @@ def gather(members: Iterable[Sequence[Ban]], min_confidence: float) -> list[Ban]
     return gathered
 
 
+def _is_praise(topic: Topic) -> bool:
+    """If the latest dealing went badly, it must not make the earlier good ones count as fresh."""
+    return topic.recent > NEUTRAL and (topic.complained is None or topic.complained < topic.time)
+
+
+def _net_good(dealings: Topic | Summary) -> float:
+    """Return the good dealings less the bad ones. A graded one counts by its distance from neutral."""
+    return dealings.count * (2 * dealings.mean - 1)
+
+
+def _end_of_own_praise(kind: str, topic: Topic) -> float:
+    return inf if kind in CONTENT_KINDS else topic.time + OWN_PRAISE_LASTS
+
+
 def _support(against: Collection[Claim], in_favour: Collection[Claim]) -> float:
     """Strangers are heard only where nobody else speaks, and then too faintly for any usual threshold."""
     if any(each.via for each in (*against, *in_favour)):
@@ -139,11 +158,11 @@ def _support(against: Collection[Claim], in_favour: Collection[Claim]) -> float:
 
 
 def _voice(claims: Iterable[Claim]) -> float:
-    """A friend and all those behind it speak with one voice, the strongest among them."""
-    strongest: dict[str | None, float] = defaultdict(float)
+    """A branch counts as its strongest claim. An anchor's branches add up, to its own weight at most."""
+    branches: dict[str | None, dict[str | None, float]] = defaultdict(dict)
     for claim in claims:
-        strongest[claim.via] = max(strongest[claim.via], claim.share)
-    return sum(sorted(strongest.values()))
+        branches[claim.via][claim.branch] = max(branches[claim.via].get(claim.branch, 0.0), claim.share)
+    return sum(sorted(min(1.0, sum(sorted(each.values()))) for each in branches.values()))
 
 
 def _on_hearsay(kind: str, name: str, support: float, against: Sequence[Claim]) -> Ban:

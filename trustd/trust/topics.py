@@ -72,7 +72,9 @@ def after_dealing(
     """The topics after one more observation. `summary` and `topics` are from before it."""
     bad = value < NEUTRAL
     if not topics and name == kind:
-        plain = not (lasts or reason) if bad else summary is None or summary.recent >= NEUTRAL
+        # A bare summary shows a bad dealing only while it is below neutral.
+        shows = bad and not (lasts or reason) and extend(summary, value, time).recent < NEUTRAL
+        plain = shows if bad else summary is None or summary.recent >= NEUTRAL
         if plain:
             return ()
     known = {each.name: each for each in topics_of(kind, summary, topics)} if summary else {}

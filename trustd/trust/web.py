@@ -7,15 +7,16 @@ again among those who speak on one subject, so the silent cost the others nothin
 
 from array import array
 from collections.abc import Callable, Mapping, Sequence
-from heapq import heappop, heappush
+from heapq import heappop, heappush, nlargest
 from itertools import compress, count, filterfalse, repeat
 from math import sqrt
 from operator import contains, neg
 
-from trustd.trust.evidence import NEUTRAL, Voice
+from trustd.trust.evidence import NEUTRAL, Summary, Voice
 
 Vouches = Mapping[str, float]
 """Friend -> weight in (0, 1]."""
+ListOf = Callable[[str], Vouches | None]
 
 MAX_VOUCHES = 256
 MAX_LISTS = 256
@@ -29,7 +30,7 @@ _ASKER = -1
 # Plain tuples, because a trace makes hundreds. A weakness is a negated share, so the strongest sorts
 # first; a voucher is a place in `Web.wanted`.
 _Reached = tuple[float, str, int]  # weakness, node, voucher
-_Held = tuple[float, int, Vouches]  # weakness of a full vouch, voucher, its list
+_Held = tuple[float, int, int, Vouches]  # weakness of a full vouch, voucher, which of its lists, that list
 
 
 class Web:
@@ -44,7 +45,7 @@ class Web:
         self._places = dict(zip(wanted, count()))
         self._shares = array("d", map(neg, weaknesses))
         self._vouchers = array("h", vouchers)
-        units, authors, self._lists = zip(*sorted(held), strict=True)
+        units, authors, _, self._lists = zip(*sorted(held), strict=True)
         self._units = array("d", map(neg, units))
         self._authors = array("h", authors)
 
@@ -80,17 +81,16 @@ class Web:
         return Voice(share, path[0][0] if path else node, len(path) + 1, path)
 
 
-def trace(me: str, vouches_of: Callable[[str], Vouches | None], least: float = 0.0) -> Web:
+def trace(me: str, vouches_of: ListOf, least: float = 0.0, providers_of: ListOf = lambda _: None) -> Web:
     """Follow vouches from `me`, strongest first. `vouches_of` gives None for a list that is not held.
 
     A vouch passes on its weight over the square root of the length of its list. Shares below `least`
-    are not followed.
+    are not followed. A node's providers are a list apart, so that they do not dilute its vouches.
     """
-    own = vouches_of(me) or {}
-    unit = -1 / sqrt(len(own) or 1)
-    held: list[_Held] = [(unit, _ASKER, own)]
+    own = [each for each in (vouches_of(me), providers_of(me)) if each] or [{}]
+    held: list[_Held] = [(-1 / sqrt(len(each) or 1), _ASKER, rank, each) for rank, each in enumerate(own)]
     # Most lists are too weak ever to be opened.
-    unopened = held[:]
+    unopened = sorted(held)
     # Many offers are equally strong, so only their levels are kept in order. Each gives nodes' vouchers.
     offers: dict[float, dict[str, int]] = {}
     levels: list[float] = []
@@ -107,8 +107,8 @@ def trace(me: str, vouches_of: Callable[[str], Vouches | None], least: float = 0
             seen.add(node)
             reached.append((weakness, node, voucher := level[node]))
             hops[place] = depth = hops[voucher] + 1
-            if theirs := vouches_of(node):
-                held.append(entry := (weakness * PASSED_ON / sqrt(len(theirs)), place, theirs))
+            for rank, theirs in enumerate(filter(None, (vouches_of(node), providers_of(node)))):
+                held.append(entry := (weakness * PASSED_ON / sqrt(len(theirs)), place, rank, theirs))
                 if depth + 1 < MAX_PATH:
                     heappush(unopened, entry)
             place += 1
@@ -116,7 +116,7 @@ def trace(me: str, vouches_of: Callable[[str], Vouches | None], least: float = 0
 
 
 def _offer(opened: _Held, seen: set[str], offers: dict[float, dict[str, int]], levels: list[float]) -> None:
-    unit, voucher, vouches = opened
+    unit, voucher, _, vouches = opened
     for friend in filterfalse(seen.__contains__, vouches):
         if (level := offers.get(weakness := unit * vouches[friend])) is not None:
             if level.setdefault(friend, voucher) > voucher:
@@ -124,6 +124,12 @@ def _offer(opened: _Held, seen: set[str], offers: dict[float, dict[str, int]], l
         elif weakness:
             offers[weakness] = {friend: voucher}
             heappush(levels, weakness)
+
+
+def strongest(weights: Vouches, count: int = MAX_VOUCHES) -> dict[str, float]:
+    """Return the nodes that fit on a list. Names break ties, so that the order of dealings does not."""
+    kept = nlargest(count, weights.items(), key=lambda each: (each[1], each[0]))
+    return {node: weight for node, weight in kept if weight}
 
 
 def own_vouches(entries: Vouches, credibility_of: Callable[[str], float]) -> Vouches:
@@ -135,6 +141,10 @@ def own_vouches(entries: Vouches, credibility_of: Callable[[str], float]) -> Vou
         friend: weight * min(1.0, credibility_of(friend) / NEUTRAL) ** 2 for friend, weight in entries.items()
     }
     return {friend: weight for friend, weight in scaled.items() if weight > 0}
+
+
+def earned_weight(summary: Summary) -> float:
+    return vouch_weight(summary.recent)
 
 
 def vouch_weight(value: float) -> float:

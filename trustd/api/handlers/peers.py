@@ -179,6 +179,7 @@ def _entry(node: Node, peer: str) -> replies.TnlEntry:
         friend.added,
         credibility.suspensions(peer),
         standing,
+        friend.role,
     )
 
 

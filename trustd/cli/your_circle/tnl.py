@@ -69,7 +69,7 @@ def list_entries(client: Client, as_json: bool) -> None:
                 [
                     each.node,
                     each.name,
-                    each.source,
+                    each.source if each.role in ("", "friend") else each.role,
                     each.weight,
                     each.effective_weight,
                     each.credibility,

@@ -89,7 +89,7 @@ class Judging:
         """An agreement lasts unless recanted. A disagreement may come to weigh more, or prove right."""
         ticket, credibility = held.ticket, self._credibility
         # The exchange brings all of a friend's tickets, so nobody picks among them.
-        picked = _is_picked(held) and not self._weights.is_friend(ticket.author, even_if_refused=True)
+        picked = _is_picked(held) and not self._weights.is_followed(ticket.author, even_if_refused=True)
         for topic, true, amount in _checks(ticket, own, own_topics):
             side = topic.name, topic.recent < NEUTRAL
             booked = [mark for mark in marks if (mark.topic, mark.complaint) == side]

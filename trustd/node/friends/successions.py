@@ -117,7 +117,8 @@ class Successions:
             return False
         if self._weights.is_member(key) or key in self._credibility or subject in tables.rules:
             return True
-        return (await self._context.store.read(subject)).confirmed is not None
+        entry = await self._context.store.read(subject)
+        return entry.confirmed is not None or key in entry.unconfirmed
 
     def _holder(self, key: NodeId) -> NodeId:
         """The key that has that key's place now."""
@@ -155,7 +156,7 @@ class Successions:
             tables.confidants[new] = tables.confidants.pop(old)
         self._tnl.hand_over(old, new)
         # Its bans stand on the old key's tickets until the new key's have come.
-        if not accepted and self._weights.is_friend(new) and self._context.settings.learn:
+        if not accepted and self._weights.is_followed(new) and self._context.settings.learn:
             self._credibility.retire(old, "handing-over")
         else:
             self._retire(old)

@@ -71,7 +71,7 @@ class Rings:
             context, store = self._context, self._context.store
             tickets = await store.newest_tickets(MAX_TICKETS_SCANNED[context.settings.profile])
             own = await store.experiences(max(0, store.revision - MAX_OWN_SCANNED), MAX_OWN_SCANNED)
-            friends = self._vouch_lists.paths.friends(lambda _: False)
+            friends = self._vouch_lists.paths.chosen(lambda _: False)
             lists = {**self._vouch_lists.lists, context.id: VouchList(0, friends)}
             rng, now = Random(context.rng.getrandbits(64)), context.now()
 

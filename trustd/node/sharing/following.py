@@ -82,10 +82,10 @@ class Following:
 
     def is_in_step(self, friend: NodeId) -> bool:
         """It has lately pushed to us and nothing was missed, so we hold all of its own tickets."""
-        return self._weights.is_friend(friend) and self._in_step_until.get(friend, 0.0) > elapsed()
+        return self._weights.is_followed(friend) and self._in_step_until.get(friend, 0.0) > elapsed()
 
     async def take_push(self, peer: NodeId, push: Push) -> Message:
-        if not self._weights.is_friend(peer) or not self._context.settings.learn:
+        if not self._weights.is_followed(peer) or not self._context.settings.learn:
             return Refusal("unwanted", "this node does not follow you")
         if peer in self._requests:
             self._vouch_lists.accept(push.vouch_lists, self._requests[peer].wanted)
@@ -108,7 +108,7 @@ class Following:
             self._requests.pop(change.node, None)
             self._unreached.discard(change.node)
         self._catch_up_with([change.node or ""])
-        if change.by_hand:
+        if change.chosen:
             self._needs_changed.ring()
 
     def _follow_link(self, change: LinkOpened) -> None:
@@ -143,7 +143,7 @@ class Following:
             cursor = self._members[member].cursor if member in self._members else 0
             ledger = await self._ask(member, cursor)
             # Anyone can win a place by merit, and could then keep us reading for ever.
-            while ledger is not None and has_more(ledger, cursor) and self._weights.is_friend(member):
+            while ledger is not None and has_more(ledger, cursor) and self._weights.is_followed(member):
                 async with asyncio.TaskGroup() as group:  # The friend signs a page while we check one.
                     next_page = group.create_task(self._ask(member, cursor := ledger.cursor))
                     await self._take(member, ledger)
@@ -169,12 +169,12 @@ class Following:
         return ledger
 
     def _request_for(self, member: NodeId, cursor: int) -> Exchange:
-        if not self._weights.is_friend(member):
+        if not self._weights.is_followed(member):
             return Exchange(cursor, self._vouch_lists.wanted_from(member))
         # What we need of a friend shows whom else we vouch for.
         confides = self._disclosure.confides_in(member)
         first_hand = (
-            set(filter(self._weights.is_friend, self._members)) - self._unreached if confides else None
+            set(filter(self._weights.is_followed, self._members)) - self._unreached if confides else None
         )
         wanted = self._vouch_lists.wanted_from(member, first_hand)
         skipped = tuple(sorted(first_hand or ())[:MAX_NAMED_NODES])
@@ -205,7 +205,7 @@ class Following:
 
     async def _finish(self, member: NodeId, ledger: Ledger) -> bool:
         self._credibility.hear(member, Views(ledger.recommendations, ledger.doubted_on))
-        open_ticket, follows = self._context.notary.open_ticket, self._weights.is_friend(member)
+        open_ticket, follows = self._context.notary.open_ticket, self._weights.is_followed(member)
         with suppress(MalformedError):
             for each in ledger.equivocations:
                 self._credibility.convict(open_ticket(each.first), open_ticket(each.second))

@@ -129,7 +129,7 @@ class Pusher:
         if isinstance(change, SuspensionChanged) and change.suspended:
             return
         if self._weights.is_friend(change.node or "", even_if_refused=True) or (
-            isinstance(change, TnlChanged) and change.by_hand
+            isinstance(change, TnlChanged) and change.chosen
         ):
             self.wake_all()
         elif change.node is not None:

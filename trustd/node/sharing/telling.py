@@ -14,7 +14,7 @@ from trustd.node.sharing.older_releases import page_size
 from trustd.node.sharing.push import MAX_PUSHED, Pusher, Reading
 from trustd.node.timing import elapsed
 from trustd.node.witnesses import Views, Witnesses
-from trustd.protocol.limits import MAX_ACCUSATIONS
+from trustd.protocol.limits import MAX_ACCUSATIONS, MAX_MESSAGE_BYTES
 from trustd.protocol.lru import Lru
 from trustd.protocol.messages import Equivocation, Exchange, Ledger
 from trustd.protocol.records import Signed
@@ -23,7 +23,8 @@ from trustd.store.log import Reach, Scope
 SAMPLE = 64
 SAMPLED_FROM = 2048
 """The sample comes from so many of the latest entries."""
-MAX_LISTENERS = 1024
+MAX_LISTENERS = 16_384
+"""An anchor has so many."""
 
 
 class Telling:
@@ -63,16 +64,17 @@ class Telling:
         ledger = Ledger(reached, tickets, hearsay=hearsay, outsider=outsider)
         if compares or (request.wants_checksums and len(page) <= size // 2):
             ledger = replace(ledger, checksums=await self._comparison.checksums(peer, scope))
-        if len(page) > size // 2:  # With vouch lists the message could grow too long.
+        room = MAX_MESSAGE_BYTES // (4 if len(page) > size // 2 else 2)
+        lists = self._disclosure.vouch_lists_for(peer, request.wanted, room)
+        reading.known_lists |= {author: sequence for author, (sequence, _) in lists.items()}
+        ledger = replace(ledger, vouch_lists=tuple([signed for _, signed in lists.values()]))
+        if len(page) > size // 2:  # With the rest, the message could grow too long.
             reading.cursor = 0
             if request.follows:  # News goes before the backlog.
                 newest = before.news if before else await log.after(scope, page[-1].number, MAX_PUSHED, True)
                 reading.news = deque([*newest, *reading.news], MAX_PUSHED)
                 self._pusher.wake(peer)
             return replace(ledger, more=True)
-        lists = self._disclosure.vouch_lists_for(peer, request.wanted)
-        reading.known_lists |= {author: sequence for author, (sequence, _) in lists.items()}
-        ledger = replace(ledger, vouch_lists=tuple([signed for _, signed in lists.values()]))
         if outsider:
             return ledger
         settings, (views, equivocations) = self._context.settings, self._current_views()

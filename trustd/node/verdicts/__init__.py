@@ -43,5 +43,7 @@ class Verdicts:
         self.listing = Listing(context, self.bans, self.index, protected, journal)
         self.search = BlocklistSearch(context, self.bans, rules, witnesses, self.listing, journal)
         plans = SearchPlans(witnesses, sharing, queries, liars)
-        self.asking = Asking(context, self.scoring, self.bans, self.index, plans, evidence.probations, liars)
+        self.asking = Asking(
+            context, self.scoring, self.bans, self.index, plans, evidence.probations, liars, witnesses
+        )
         self.loops = [self.calibrations.run, self.index.keep_bans, self.index.keep_verdicts]

@@ -18,6 +18,7 @@ from trustd.node.verdicts.bans import Bans
 from trustd.node.verdicts.index import VerdictIndex, may_ban_a_range
 from trustd.node.verdicts.scoring import Scoring
 from trustd.node.verdicts.search_plans import Collect, SearchPlans, Step, is_confident
+from trustd.node.witnesses import Witnesses
 from trustd.protocol.lru import Lru, WeighedLru
 from trustd.protocol.reports import Question, Report
 from trustd.store.lvr import LvrEntry
@@ -64,12 +65,14 @@ class Asking:
         plans: SearchPlans,
         probations: Probations,
         liars: Liars,
+        witnesses: Witnesses,
     ) -> None:
         self._context = context
         self._scoring = scoring
         self._bans = bans
         self._index = index
         self._plans = plans
+        self._earned = witnesses.earned
         self._probations = probations
         self._challenges = liars.challenges
         self._examination = liars.examination
@@ -127,6 +130,7 @@ class Asking:
 
     async def _answer(self, questions: Sequence[Question]) -> dict[Question, Report]:
         """Each question is scored after each search, and its last score is its answer."""
+        await self._earned.settle()
         via, model = questions[0].via, self._scoring.model_for(questions[0])
         offline = not self._context.network.neighbours()
         inquiries = [_Inquiry(question, model, offline) for question in questions]

@@ -26,6 +26,10 @@ from trustd.trust.evidence import NEUTRAL
 
 WIDEST_ON_HEARSAY = {32: 24, 128: 48}
 """Prefix lengths, by the bits of an address."""
+_BANNED_THOUGH_TRUSTED = (
+    "banned although trusted: the verdict weighs all dealings with it, "
+    "while a ban needs only a complaint, a range or a list that is still in force"
+)
 NO_ROW = Watched("unknown", 0.0, 0.0)
 
 
@@ -184,6 +188,8 @@ class Bans:
         if self._context.settings.dry_run:
             reasons = (*report.reasons, "a dry run: it would be banned")
             return replace(report, reasons=reasons, bans=self._reports(deciding))
+        if report.verdict == "trust":
+            report = replace(report, reasons=(*report.reasons, _BANNED_THOUGH_TRUSTED))
         until = max(max((ban.until for ban in each.bans), default=inf) for each in deciding)
         return replace(
             report, blocked=True, blocked_until=None if until == inf else until, bans=self._reports(deciding)
@@ -211,7 +217,7 @@ class Bans:
         tnl = self._tnl.entries
         if witness in tnl and tnl[witness].name:
             return tnl[witness].name
-        _, via = self._weights.speakers().get(witness, (0, witness))
+        _, via, _ = self._weights.speakers().get(witness, (0, witness, witness))
         return f"{witness[:8]} via {tnl[via].name}" if via in tnl and tnl[via].name else ""
 
 

@@ -74,7 +74,7 @@ class Protected:
         if elapsed() >= self._stale_at:
             self._stale_at = elapsed() + _HOSTS_KEPT_FOR
             tnl, hosts = self._tnl.entries, dict(self._context.network.vital_hosts())
-            for node in [node for node in tnl if self._weights.is_friend(node, even_if_refused=True)]:
+            for node in [node for node in tnl if self._weights.is_followed(node, even_if_refused=True)]:
                 self._tnl.locate(node)
                 hosts |= dict.fromkeys(tnl[node].hosts, "a friend's address")
             subjects = {canonical(f"ip:{host}"): what for host, what in hosts.items()}

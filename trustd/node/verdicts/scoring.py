@@ -105,7 +105,7 @@ class Scoring:
         opinions, barred = self._weights.in_scores(entry.unconfirmed.values(), question.topics, model)
         evidence = Evidence(
             self._context.now(),
-            _own(question, entry),
+            None if self._is_this_node(question.subject) else _own(question, entry),
             opinions,
             question.stakes,
             self._temper,
@@ -113,6 +113,10 @@ class Scoring:
             self._calibrations.caution,
         )
         return evidence, pipeline.assess(model.name, evidence, question.screen), barred
+
+    def _is_this_node(self, subject: str) -> bool:
+        kind, _, key = subject.partition(":")
+        return kind == "node" and (key == self._context.id or key in self._context.tables.earlier_keys)
 
     def _witness(self, heard: Testimony, held: HeldTicket, names: dict[str, str]) -> Witness:
         """`names` are the friends', by the start of their IDs."""

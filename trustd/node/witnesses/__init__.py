@@ -3,6 +3,7 @@
 from trustd.node.context import Context
 from trustd.node.rules import Rules
 from trustd.node.witnesses.credibility import FORGIVEN, Credibility
+from trustd.node.witnesses.earned import Earned
 from trustd.node.witnesses.merit import Merit
 from trustd.node.witnesses.recommendations import Views
 from trustd.node.witnesses.tnl import MAX_FRIENDS, MAX_NAME, Tnl, checked_name
@@ -17,9 +18,11 @@ class Witnesses:
     def __init__(self, context: Context, rules: Rules) -> None:
         self.credibility = Credibility(context, rules)
         self.tnl = Tnl(context, self.credibility)
-        self.vouch_lists = VouchLists(context, self.credibility)
+        self.earned = Earned(context)
+        self.vouch_lists = VouchLists(context, self.credibility, self.earned)
         self.weights = Weights(context, rules, self.credibility, self.vouch_lists.paths)
         self._merit = Merit(context, self.credibility, self.tnl, self.weights)
+        self.loops = [self.earned.run]
 
     def upkeep(self) -> None:
         self.credibility.upkeep()

@@ -23,7 +23,7 @@ from trustd.node.context import Context
 from trustd.node.rules import Rules
 from trustd.node.witnesses.recommendations import Recommendations, Views
 from trustd.protocol.errors import InvalidInputError
-from trustd.protocol.limits import MAX_DOUBTED_TOPICS
+from trustd.protocol.limits import MAX_DOUBTED_TOPICS, MAX_SUCCESSIONS
 from trustd.protocol.messages import Equivocation
 from trustd.protocol.records import Signed, Ticket
 from trustd.store.interface import Edit
@@ -57,7 +57,7 @@ class Credibility:
         for node, standing in list(self._standings.items()):
             # Stored before there were topics. A friend starts afresh, for it may merely have differed.
             if standing.conduct.time and not (
-                standing.topics or standing.conduct.tally or self.is_added_by_hand(node)
+                standing.topics or standing.conduct.tally or self.is_chosen(node)
             ):
                 self._standings[node] = replace(standing, topics={OTHER_TOPICS: standing.conduct})
         self._suspects = {node for node, standing in self._standings.items() if _is_suspect(standing)}
@@ -98,7 +98,7 @@ class Credibility:
         if self.is_silenced(node, topic):
             return 0.0
         conduct = record or self.track_record(node, topic)
-        if 0 < conduct.false_authored <= FORGIVEN and self.is_added_by_hand(node):
+        if 0 < conduct.false_authored <= FORGIVEN and self.is_chosen(node):
             conduct = replace(conduct, false_authored=0.0)
         return frep.credibility(conduct, self._recommendations.of(node, topic))
 
@@ -118,9 +118,10 @@ class Credibility:
             _is_doubtful(unfaded) and _is_doubtful(self.track_record(node, topic))
         )
 
-    def is_added_by_hand(self, node: NodeId) -> bool:
-        friend = self._context.tables.tnl.get(node)
-        return friend is not None and friend.by_hand
+    def is_chosen(self, node: NodeId) -> bool:
+        """A friend or an anchor is presumed honest."""
+        member = self._context.tables.tnl.get(node)
+        return member is not None and member.is_chosen
 
     def is_guilty(self, node: NodeId) -> bool:
         return self.standing(node).guilt is not None
@@ -134,6 +135,16 @@ class Credibility:
 
     def predecessor(self, node: NodeId) -> NodeId | None:
         return self.standing(node).predecessor
+
+    def is_same_node(self, one: NodeId, other: NodeId) -> bool:
+        """Say whether the keys are one, or one is known to have followed the other."""
+        return any(old in self._earlier_keys(new) for old, new in ((one, other), (other, one)))
+
+    def _earlier_keys(self, key: NodeId | None) -> Iterator[NodeId]:
+        for _ in range(MAX_SUCCESSIONS + 1):
+            if key is not None:
+                yield key
+                key = self.predecessor(key)
 
     def suspensions(self, node: NodeId) -> tuple[str, ...]:
         suspended = self.standing(node).suspended
@@ -167,7 +178,7 @@ class Credibility:
         if self.is_silenced(node):
             return True
         if self._context.model.uses_trust_paths:
-            if self.is_added_by_hand(node):
+            if self.is_chosen(node):
                 return False
             topics = self._standings[node].topics
             if topics and not any(_is_low(self.track_record(node, topic)) for topic in topics):

@@ -44,9 +44,9 @@ class Merit:
         if member is None:
             if self._deserves(node) and self._free_places() > 0:
                 self._tnl.admit(
-                    node, MERIT_WEIGHT, f"entered by merit, credibility {credibility.of(node):.2f}"
+                    node, MERIT_WEIGHT, "merit", f"entered by merit, credibility {credibility.of(node):.2f}"
                 )
-        elif not member.by_hand and (
+        elif member.role == "merit" and (
             credibility.of(node) < DEMERIT_CREDIBILITY
             or credibility.refuses(node)
             or (member.origin and self._is_crowded(node))
@@ -71,5 +71,5 @@ class Merit:
         origin = members[node].origin if node in members else self._context.network.origin(node)
         if origin is not None and origin.startswith(UNKNOWN_ORIGIN):
             origin = None
-        others = [each.origin for other, each in members.items() if not each.by_hand and other != node]
+        others = [each.origin for other, each in members.items() if each.role == "merit" and other != node]
         return others.count(origin) >= MAX_MERITED_PER_ORIGIN

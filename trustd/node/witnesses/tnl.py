@@ -5,6 +5,7 @@ an entry counts for, and `merit.py` gives out the free places.
 """
 
 from collections.abc import Mapping
+from typing import Literal
 
 from msgspec.structs import replace
 
@@ -17,7 +18,7 @@ from trustd.node.witnesses.credibility import Credibility
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.lru import Lru
 from trustd.store.interface import Edit
-from trustd.store.rows import Friend
+from trustd.store.rows import Friend, Role
 from trustd.trust.evidence import HOUR
 
 MAX_FRIENDS = 1024
@@ -56,7 +57,7 @@ class Tnl:
         self._friends[node] = self._by_hand(node, weight, name)
         self.locate(node)
         self._credibility.bar(node, False)
-        self._changed(node, "tnl-added", cause, by_hand=True)
+        self._changed(node, "tnl-added", cause, chosen=True)
 
     async def remove(self, node: NodeId) -> bool:
         async with self._context.store.changing() as write:
@@ -68,32 +69,38 @@ class Tnl:
             self._friends.pop(node, None)  # It may have dropped out meanwhile.
             self._credibility.bar(node, True)
             self.discard(old_key)
-            self._changed(node, "tnl-removed", "removed by hand", by_hand=True)
+            self._changed(node, "tnl-removed", "removed by hand", chosen=True)
         return True
 
     def hand_over(self, old: NodeId, new: NodeId) -> None:
         """A member's new key gets an entry like that of its old one."""
         for _, _, friend in self.edits_to_hand_over(old, new):
             self._friends[new] = friend
-            self._changed(new, "tnl-added", f"in place of the key {old}", friend.by_hand)
+            self._changed(new, "tnl-added", f"in place of the key {old}", friend.is_chosen)
 
     def edits_to_hand_over(self, old: NodeId, new: NodeId) -> list[Edit]:
-        is_due = old in self._friends and not self._credibility.is_added_by_hand(new)
+        is_due = old in self._friends and not self._credibility.is_chosen(new)
         return [Edit("tnl", new, replace(self._friends[old], cursor=0))] if is_due else []
 
     def refresh(self, node: NodeId) -> None:
         """A member that was not heard is back."""
-        self._context.changes.publish(TnlChanged(node, self._credibility.is_added_by_hand(node)))
+        self._context.changes.publish(TnlChanged(node, self._credibility.is_chosen(node)))
 
-    def admit(self, node: NodeId, weight: float, cause: str) -> None:
-        """Give a place to a node that the operator did not choose."""
-        self._friends[node] = Friend(weight, False, self._context.now())
+    def admit(
+        self, node: NodeId, weight: float, place: Literal["merit", "provider", "anchor"], cause: str
+    ) -> None:
+        """Give a place to a node that the operator did not add, or another place than it had."""
+        entry = self._friends.get(node) or Friend(weight, False, self._context.now())
+        self._friends[node] = entry = replace(entry, weight=weight, place=place)
         self.locate(node)
-        self._changed(node, "tnl-added", cause)
+        self._changed(node, "tnl-added", cause, entry.is_chosen)
 
     def discard(self, old: NodeId, cause: str = "its key was replaced") -> None:
         if (friend := self._friends.pop(old, None)) is not None:
-            self._changed(old, "tnl-removed", cause, friend.by_hand)
+            self._changed(old, "tnl-removed", cause, friend.is_chosen)
+
+    def with_role(self, *roles: Role) -> list[NodeId]:
+        return [node for node, member in self._friends.items() if member.role in roles]
 
     def name_of(self, node: NodeId) -> str:
         """Return what to call the node in a sentence."""
@@ -128,9 +135,9 @@ class Tnl:
         friend = self._friends.get(node) or Friend(weight, True, self._context.now())
         return replace(friend, weight=weight, by_hand=True, name=name or friend.name)
 
-    def _changed(self, node: NodeId, kind: str, detail: str, by_hand: bool = False) -> None:
+    def _changed(self, node: NodeId, kind: str, detail: str, chosen: bool = False) -> None:
         self._context.events.emit(kind, f"node:{node}", detail)
-        self._context.changes.publish(TnlChanged(node, by_hand))
+        self._context.changes.publish(TnlChanged(node, chosen))
 
 
 def checked_name(name: str) -> str:

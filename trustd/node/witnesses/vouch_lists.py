@@ -2,19 +2,23 @@
 
 from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import suppress
-from heapq import nlargest
 from itertools import filterfalse
+
+from msgspec.structs import replace
 
 from trustd.crypto.identity import NodeId, node_id
 from trustd.node.changes import (
     CredibilityChanged,
+    EarnedChanged,
     TnlChanged,
     VoicesChanged,
     VouchListsChanged,
     WeightsChanged,
 )
 from trustd.node.context import Context
+from trustd.node.timing import elapsed
 from trustd.node.witnesses.credibility import Credibility
+from trustd.node.witnesses.earned import Earned
 from trustd.node.witnesses.trust_paths import TrustPaths
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.notary import decode_body
@@ -24,17 +28,19 @@ from trustd.trust.bans import LEAST_SHARE
 
 ASKED_OF_ALL = 32
 """The lists of so many of the strongest voices are asked of every friend, in case one is away."""
+RESIGNED_AFTER = 60.0
 _NO_LIST = VouchList(0, {})
 
 
 class VouchLists:
-    def __init__(self, context: Context, credibility: Credibility) -> None:
+    def __init__(self, context: Context, credibility: Credibility, earned: Earned) -> None:
         self._context = context
         self._credibility = credibility
         self._signed = context.tables.vouch_lists
         self._lists = {author: decode_body(VouchList, signed.body) for author, signed in self._signed.items()}
-        self.paths = TrustPaths(context, credibility, self._lists)
+        self.paths = TrustPaths(context, credibility, earned, self._lists)
         self._own_list_is_current = self._has_signed = False
+        self._signed_at = 0.0
         self._relayed: frozenset[NodeId] | None = None
         self._sources: dict[NodeId, list[NodeId]] | None = None
         """For each friend, the nodes whose lists it is asked for. Withdrawn vouches do not outdate it."""
@@ -79,10 +85,13 @@ class VouchLists:
                     continue
                 vouches, old = self._open(signed), self._lists.get(author, _NO_LIST)
                 if vouches.sequence > old.sequence:
-                    if not vouches.vouches.keys() <= old.vouches.keys():
+                    if (
+                        not (vouches.vouches | vouches.providers).keys()
+                        <= (old.vouches | old.providers).keys()
+                    ):
                         self._sources = None
                     self._signed[author], self._lists[author] = signed, vouches
-                    news |= (vouches.vouches, vouches.public) != (old.vouches, old.public)
+                    news |= replace(vouches, sequence=old.sequence, withdrawal=old.withdrawal) != old
         if news:
             self._announce()
         if len(self._lists) > 2 * web.MAX_LISTS:
@@ -100,31 +109,45 @@ class VouchLists:
             self._announce()
 
     def sign_own_list(self, public: bool) -> VouchList:
-        """A list knows no topics, so a friend whom we doubt on any is left out of it.
+        """A list knows no topics, so a node that we doubt on any is left out of it.
 
         Each run signs it anew, so that it outranks one that a restore from a backup has lost.
         """
         context, current = self._context, self._lists.get(self._context.id, _NO_LIST)
         if self._own_list_is_current:
             return current
-        self._own_list_is_current = True
-        credibility = self._credibility
-        by_hand = self.paths.friends(lambda node: credibility.refuses(node) or credibility.doubts(node))
-        vouches = {
-            node: by_hand[node] for node in nlargest(web.MAX_VOUCHES, by_hand, key=by_hand.__getitem__)
+        is_cut = self._is_unfit_to_recommend
+        vouches = web.strongest(self.paths.chosen(is_cut, anchors=False))
+        served = {
+            node: round(weight, 2) for node, weight in self.paths.providers().items() if not is_cut(node)
         }
-        if not self._has_signed or current.vouches != vouches:
+        providers = web.strongest(served, web.MAX_VOUCHES - len(vouches))
+        # Most dealings with a node change its weight a little, and each new list goes to all followers.
+        may_wait = (
+            current.providers.keys() == providers.keys() and elapsed() < self._signed_at + RESIGNED_AFTER
+        )
+        self._own_list_is_current = current.providers == providers or not may_wait
+        if (
+            not self._has_signed
+            or current.vouches != vouches
+            or (current.providers != providers and not may_wait)
+        ):
             sequence, withdrawal = (
                 next_sequence(current.sequence, context.now(), context.rng),
                 current.withdrawal,
             )
             if not self._has_signed:
                 withdrawal = None if public else context.notary.sign(VouchList(sequence, {}))
-            self._lists[context.id] = current = VouchList(sequence + 1, vouches, public, withdrawal)
+            self._lists[context.id] = current = VouchList(
+                sequence + 1, vouches, public, withdrawal, providers
+            )
             self._signed[context.id] = context.notary.sign(current)
-            self._has_signed, self._relayed = True, None
+            self._has_signed, self._signed_at, self._relayed = True, elapsed(), None
             context.changes.publish(VouchListsChanged())
         return current
+
+    def _is_unfit_to_recommend(self, node: NodeId) -> bool:
+        return self._credibility.refuses(node) or self._credibility.doubts(node)
 
     def _open(self, signed: Signed) -> VouchList:
         vouches = self._context.notary.open_remembered(VouchList, signed)
@@ -139,9 +162,11 @@ class VouchLists:
         self._context.changes.publish(VouchListsChanged())
 
     def _follow(self, change: WeightsChanged) -> None:
-        if isinstance(change, CredibilityChanged) and not self._credibility.is_added_by_hand(change.node):
+        if isinstance(change, CredibilityChanged) and not self.paths.starts_at(change.node):
             return
         self._own_list_is_current = False
+        if isinstance(change, EarnedChanged):
+            self._sources = None
         if isinstance(change, VoicesChanged):
             self._relayed = None
             if change.node is not None and not self._credibility.refuses(change.node):

@@ -1,11 +1,12 @@
 """How much a node's word counts, on a topic and for a purpose. No module outside this folder decides that.
 
-| The word of          | Scores                    | Bans | Gets what is shared with friends only |
-| A friend             | By its trust path         | Yes  | Yes                                   |
-| A node behind one    | By its trust path         | Yes  | No                                    |
-| A stranger           | All share one small voice | No   | No                                    |
+    The word of                       Scores                  Bans   Gets what is for friends only
+    a friend, and those behind it     by their trust paths    yes    the friend does
+    an anchor, and those behind it    by their trust paths    yes    no
+    a provider, and those behind it   by what it has earned   never  no
+    strangers                         share one small voice   no     no
 
-A member of the TNL is asked first. Unless it is a friend, it weighs as a stranger does.
+A provider is a node that has served us well. A place in the TNL that was won by merit adds no weight.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence, Set
@@ -41,7 +42,7 @@ class Weights:
         self.ring_members: Set[NodeId] = frozenset()
         # These are asked for every request and ticket, so they take no detour.
         self.refuses, self.credibility = credibility.refuses, credibility.of
-        self.web, self.speakers = paths.web, paths.speakers
+        self.web, self.speakers, self.providers = paths.web, paths.speakers, paths.providers
         context.changes.subscribe(WeightsChanged, self._forget_order)
 
     def in_scores(
@@ -60,7 +61,9 @@ class Weights:
             heard = [each for each in topics if not (by_paths and records.is_silenced(author, each.name))]
             if held.ticket.topics and (asked or by_paths):
                 summary = narrowed(summary, heard or topics)
-            if objection := self._objection(author) or ("" if heard else f"suspended on {topics[0].name}"):
+            if objection := self._objection(held.ticket) or (
+                "" if heard else f"suspended on {topics[0].name}"
+            ):
                 barred.append(left_out(Opinion(author, summary), objection))
             else:
                 near: Relation = "neighbour" if author in neighbours else "stranger"
@@ -71,6 +74,8 @@ class Weights:
     def in_bans(self, tickets: Iterable[HeldTicket]) -> Iterator[Claim]:
         """Yield what the tickets say on each topic, with their authors' shares."""
         for held in tickets:
+            if self._rates_itself(held.ticket):
+                continue
             author = held.ticket.author
             # A ticket that is not public is kept up to date only by following its author.
             is_current = held.ticket.public or author in self._tnl
@@ -107,8 +112,12 @@ class Weights:
     def is_asked(self, node: NodeId) -> bool:
         return node in self._tnl and not self.refuses(node)
 
+    def is_followed(self, node: NodeId, even_if_refused: bool = False) -> bool:
+        """Say whether the node is a friend or an anchor, whose whole log we read."""
+        return self._records.is_chosen(node) and (even_if_refused or not self.refuses(node))
+
     def is_friend(self, node: NodeId, even_if_refused: bool = False) -> bool:
-        return self._records.is_added_by_hand(node) and (even_if_refused or not self.refuses(node))
+        return self.is_followed(node, even_if_refused) and self._tnl[node].by_hand
 
     def is_quoted(self, ticket: Ticket) -> bool:
         """Say whether the ticket is a member's, and on no topic on which we doubt that member."""
@@ -128,8 +137,16 @@ class Weights:
     def in_good_standing(self) -> list[NodeId]:
         return [node for node in self.to_ask() if not self._records.doubts(node)]
 
-    def _objection(self, author: NodeId) -> str | None:
-        """Return why no model may hear the author on any topic."""
+    def _rates_itself(self, ticket: Ticket) -> bool:
+        return ticket.subject.startswith("node:") and self._records.is_same_node(
+            ticket.author, ticket.subject[5:]
+        )
+
+    def _objection(self, ticket: Ticket) -> str | None:
+        """Return why no model may hear the ticket on any topic."""
+        if self._rates_itself(ticket):
+            return "a node's word on itself counts for nothing"
+        author = ticket.author
         if self._rules.action_on_node(author) == "block":
             return "blocked by the operator"
         if self._records.is_guilty(author):
@@ -148,9 +165,9 @@ class Weights:
                 name = min((each.name for each in topics), key=partial(records.on_topic, author))
             conduct = records.track_record(author, name)
             credible = records.on_topic(author, name, conduct)
-            if credible < REFUSAL_THRESHOLD and records.is_added_by_hand(author):
+            if credible < REFUSAL_THRESHOLD and records.is_chosen(author):
                 credible = REFUSAL_THRESHOLD  # A friend is heard until it is suspended.
-            voice = self.web(name).voice(author)
+            voice = self.web(name, private=True).voice(author)
         else:
             conduct, credible = records.conduct(author), records.of(author)
         record = conduct.true_authored, conduct.false_authored
