@@ -22,7 +22,7 @@ class Sources:
 
     def __init__(self, node):
         self.slow, self.asked, self.let_go = set(), [], asyncio.Event()
-        self.evidence.lists = Subscriptions(node.context, node.evidence.lists, self._fetch)
+        self.lists = Subscriptions(node.context, node.evidence.lists, self._fetch)
 
     def add(self, name, source):
         return self.lists.add(name, Subscription(source, HOUR))

@@ -31,7 +31,7 @@ async def line(sim):
 
 
 def members(node):
-    return set(node.friends.members.membership.friends.members)
+    return set(node.friends.members.membership.members)
 
 
 @simulated

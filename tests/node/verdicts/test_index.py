@@ -76,12 +76,12 @@ def test_an_enforcer_that_keeps_up_is_never_given_everything_again(monkeypatch):
     @simulated
     async def scenario(sim):
         node, subjects = sim.add(), addresses(70)
-        first = cursor = await node.listing.cursor()
+        first = cursor = await node.verdicts.listing.cursor()
         for start in range(0, 70, 7):
             await tell(sim, node, subjects[start : start + 7])
-            cursor, changed = await node.listing.changes(Question(""), cursor)
+            cursor, changed = await node.verdicts.listing.changes(Question(""), cursor)
             assert {f"ip:{scope.text}" for scope, _ in changed} == set(subjects[start : start + 7])
-        _, changed = await node.listing.changes(Question(""), first)
+        _, changed = await node.verdicts.listing.changes(Question(""), first)
         assert tuple(scope for scope, _ in changed) == EVERYTHING
 
     scenario()
