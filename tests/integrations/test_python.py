@@ -9,7 +9,7 @@ def test_the_manuals_code(launch, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for code in manual.blocks("guides/application.md", "python"):
         exec(code, {})
-    assert capsys.readouterr().out.splitlines() == ["distrust True", "user:alice", "True", "trust"]
+    assert capsys.readouterr().out.splitlines() == ["distrust True", "user:alice", "True", "trust", "True"]
 
 
 def test_in_the_file_sharing_example_friends_learn_from_the_first_user():

@@ -25,7 +25,7 @@ class _Snapshot(Collector):
         self._requests = requests
 
     def collect(self) -> Iterator[Metric]:
-        status, node, tables = self._status, self._runtime.node, self._runtime.store.tables
+        status, node = self._status, self._runtime.node
         credibility = node.witnesses.credibility
         gauges = {
             "online": ("1 while the node has a link", status.online),
@@ -34,10 +34,7 @@ class _Snapshot(Collector):
             "tnl_entries": ("Entries of the Trust Node List", status.tnl),
             "refused_nodes": (
                 "Nodes whose requests are refused",
-                sum(
-                    credibility.refuses(each) and not credibility.is_replaced(each)
-                    for each in tables.standings
-                ),
+                sum(credibility.refuses(each) and not credibility.is_replaced(each) for each in credibility),
             ),
             "observations": ("Own observations stored", status.observations),
             "tickets": ("Other nodes' tickets held", status.tickets),
