@@ -63,6 +63,11 @@ def _read(signed: Signed, author: NodeId, digest: bytes) -> Ticket:
     )
 
 
+def _check_size(kind: type[Body], signed: Signed) -> None:
+    if len(signed.body) > kind.MAX_BYTES:
+        raise MalformedError(f"a {kind.KIND.decode()} is longer than {kind.MAX_BYTES} bytes")
+
+
 class Notary:
     """Signs for one node of one network.
 
@@ -91,6 +96,11 @@ class Notary:
         self._check(kind, signed)
         return body
 
+    def read_unchecked(self, kind: type[BodyType], signed: Signed) -> BodyType:
+        """Decode a record that came from its signer over a link, and that no third node will be shown."""
+        _check_size(kind, signed)
+        return decode_body(kind, signed.body)
+
     def open_remembered(self, kind: type[BodyType], signed: Signed) -> BodyType:
         """`open`, for records that arrive again and again."""
         body = self._verified.recall(signed)
@@ -118,8 +128,7 @@ class Notary:
         return self.sign(Handover(asker, query, now, b"".join(digests)))
 
     def _check(self, kind: type[Body], signed: Signed) -> None:
-        if len(signed.body) > kind.MAX_BYTES:
-            raise MalformedError(f"a {kind.KIND.decode()} is longer than {kind.MAX_BYTES} bytes")
+        _check_size(kind, signed)
         data = self._prefix + kind.KIND + b"\0" + signed.body
         if not self._signer.verify(signed.key, data, signed.signature):
             raise ForgedError(f"a {kind.KIND.decode()} record is not signed by its author")

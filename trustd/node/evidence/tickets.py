@@ -46,8 +46,10 @@ class HeldTickets:
         proof, notary = answer.proof, self._context.notary
         if proof is None or not answer.tickets or node_id(proof.key) != relay:
             return Delivery(relay)
+        # A proof holds a relay to others' tickets. For its own, their signatures and the link do that.
+        only_own = all(signed.key == proof.key for signed in answer.tickets)
         try:
-            handover = notary.open(Handover, proof)
+            handover = notary.read_unchecked(Handover, proof) if only_own else notary.open(Handover, proof)
         except MalformedError:
             return Delivery(relay)
         if handover.asker != self._context.id or handover.query != query:

@@ -97,6 +97,8 @@ class Credibility:
         """Return its credibility on one topic. A friend's slight disagreements cost nothing."""
         if self.is_silenced(node, topic):
             return 0.0
+        if node not in self._standings:
+            return self._recommendations.of(node, topic)
         conduct = record or self.track_record(node, topic)
         if 0 < conduct.false_authored <= FORGIVEN and self.is_chosen(node):
             conduct = replace(conduct, false_authored=0.0)

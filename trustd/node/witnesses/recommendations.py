@@ -48,6 +48,8 @@ class Recommendations:
 
     def of(self, node: NodeId, topic: str | None = None) -> float:
         """Return FRep's NC. On a topic, doubts that rest on other topics are left out."""
+        if not self._weighed:
+            return NEUTRAL
         heard = [
             (weight, views.credibility[node])
             for weight, views in self._weighed

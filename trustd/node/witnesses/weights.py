@@ -36,6 +36,7 @@ class Weights:
     def __init__(self, context: Context, rules: Rules, credibility: Credibility, paths: TrustPaths) -> None:
         self._context = context
         self._rules = rules
+        self._all_rules = context.tables.rules
         self._records = credibility
         self._tnl = context.tables.tnl
         self._by_weight: list[NodeId] | None = None
@@ -147,6 +148,8 @@ class Weights:
         if self._rates_itself(ticket):
             return "a node's word on itself counts for nothing"
         author = ticket.author
+        if author not in self._records and not self._all_rules:
+            return None
         if self._rules.action_on_node(author) == "block":
             return "blocked by the operator"
         if self._records.is_guilty(author):
