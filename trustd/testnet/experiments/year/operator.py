@@ -12,18 +12,24 @@ from trustd.trust.evidence import DAY
 REPEATED, SHARED, LONG = 0.05, 0.03, 0.0003
 """The shares of reports on an earlier attacker, on one that a friend has met, and for 300 days."""
 _REMEMBERED_DAYS = 20
+_ADDRESSES = range(11 << 24, 100 << 24, 2)
+"""All are public, and no two lie next to each other."""
+_STRIDE = 461_416_027
+"""It shares no factor with the number of addresses, and scatters them."""
 
 
 class Operator:
     def __init__(self, rng: Random, per_day: int) -> None:
         self._rng = rng
+        self._place = rng.randrange(len(_ADDRESSES))
         self.recent: deque[str] = deque(maxlen=_REMEMBERED_DAYS * per_day)
         self._bans: dict[str, tuple[int, float, float]] = {}
         """By subject: how often it was reported, when last, and until when it is banned."""
 
     def new_attacker(self) -> str:
-        """All lie in public ranges, and no two next to each other."""
-        return f"ip:{address_text(32, self._rng.randrange(11 << 24, 100 << 24, 2))}"
+        """None comes twice, since the node would remember an offence that this record has pruned."""
+        self._place = (self._place + _STRIDE) % len(_ADDRESSES)
+        return f"ip:{address_text(32, _ADDRESSES[self._place])}"
 
     def next_report(self, now: float, friend: "Operator") -> Observation:
         draw = self._rng.random()
