@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -6,9 +8,9 @@ from msgspec.structs import replace
 from trustd.trust import voices
 from trustd.trust.caution import MAX_CAUTION, Alarms
 from trustd.trust.default import AMPLE, assess
-from trustd.trust.evidence import DAY, Evidence, Opinion, Voice, nobody_knows
+from trustd.trust.evidence import DAY, MAX_COUNT, Evidence, Opinion, Voice, nobody_knows
 from trustd.trust.summary import extend
-from trustd.trust.web import PASSED_ON, trace
+from trustd.trust.web import PASSED_ON, earned_weight, trace
 
 NOW = 10_000 * DAY
 FAKES = [f"fake{number}" for number in range(12)]
@@ -89,16 +91,16 @@ def test_a_stranger_outweighs_several_who_were_caught_lying():
 
 @pytest.mark.parametrize("truth", [0.0, 1.0])
 @pytest.mark.parametrize("dealings", [0, 1, 2])
-def test_reports_weighed_by_agreement_bring_the_score_near_the_truth(truth, dealings):
+def test_proven_strangers_prevail_over_as_many_caught_liars(truth, dealings):
     honest = [stranger(f"honest{number}", truth, agreed=15) for number in range(30)]
     answer = ask(*honest, *swarm(30, 1 - truth, disagreed=15), own=summary(*[truth] * dealings))
-    assert answer.score == pytest.approx(truth, abs=0.1)
+    assert answer.score == pytest.approx(truth, abs=0.1 if dealings else 0.2)
 
 
 @pytest.mark.parametrize("value", [0.0, 1.0])
 def test_old_evidence_fades_but_leaves_a_trace(value):
     fresh, old, ancient = (abs(ask(friend("ann", value, days=days)).score - 0.5) for days in (0, 30, 9000))
-    assert fresh > old > ancient > 0.3
+    assert fresh > old > ancient > 0.2
     assert (ask(friend("ann", value, days=400), friend("bob", 1 - value)).score > 0.5) == (value == 0)
 
 
@@ -138,10 +140,38 @@ def test_ring_members_lose_weight_and_are_named():
     assert "ring" in answer.witnesses[1].reason
 
 
-def test_the_screen_drops_outlying_strangers_but_no_vouched_witness():
-    usual = [friend(f"friend{number}", 0.8 + number / 100) for number in range(9)]
-    answer = ask(*usual, friend("cheated", 0.0), stranger("near", 0.82), *swarm(40, 0.0))
-    assert {each.node for each in answer.witnesses if not each.used} == {f"fake{n}" for n in range(40)}
+@pytest.mark.parametrize("caution", [1.0, MAX_CAUTION])
+@pytest.mark.parametrize(("truth", "verdict"), [(1.0, "trust"), (0.0, "distrust")])
+def test_three_nodes_that_served_us_well_give_confidence_that_strangers_cannot_take(truth, verdict, caution):
+    web = trace("me", {"me": dict.fromkeys("abc", earned_weight(summary(*[1.0] * 5)))}.get)
+    served = [stranger(name, truth, voice=web.voice(name)) for name in "abc"]
+    for answer in (ask(*served, caution=caution), ask(*served, *swarm(1000, 1 - truth), caution=caution)):
+        assert answer.verdict == verdict and answer.confidence >= 0.4
+
+
+def test_more_praise_scores_higher():
+    def rising(answers):
+        return all(later.score > earlier.score + 0.005 for earlier, later in pairwise(answers))
+
+    dealings = [summary(*[1.0] * count) for count in (1, 5, 20)]
+    assert rising(ask(own=each) for each in dealings)
+    assert rising(ask(Opinion("ann", each)) for each in dealings)
+    assert rising(ask(replace(friend("ann", 1.0), summary=each)) for each in dealings)
+    assert rising(ask(*(friend(str(n), 1.0) for n in range(count))) for count in (1, 3, 9))
+    assert rising(ask(friend("ann", 1.0, share)) for share in (0.001, 0.05, 0.5))
+
+
+def test_a_swarms_praise_scores_below_a_friends_and_below_one_own_dealing():
+    forged = [replace(each, summary=summary(*[1.0] * 99)) for each in swarm(1000, 1.0, agreed=1e6)]
+    assert ask(*forged).score < ask(friend("ann", 1.0)).score < ask(own=summary(1.0)).score
+
+
+@given(st.data(), units, units, cautions)
+def test_a_claimed_count_does_not_change_the_side_of_hearsay(data, value, share, caution):
+    fakes = data.draw(fake_opinions())
+    forged = [replace(each, summary=replace(each.summary, count=MAX_COUNT)) for each in fakes]
+    modest, boastful = (ask(friend("ann", value, share), *each, caution=caution) for each in (fakes, forged))
+    assert modest.verdict == boastful.verdict and modest.witnesses == boastful.witnesses
 
 
 @given(st.data(), st.lists(units, min_size=AMPLE, max_size=12), st.floats(0, 5000), cautions)
@@ -174,10 +204,10 @@ def test_the_bound_on_an_attacker(data, first, second, caution, good):
     lists |= {"ann": {FAKES[0]: first}, "bob": {FAKES[1]: second}}
     web = trace("me", lists.get)
     opinions = data.draw(fake_opinions(web))
-    vouches = (first + second) * PASSED_ON / 2
+    vouches = (first + second) * PASSED_ON / 2 + 2 * voices.LINK_VOICE
 
-    records, fresh = [voices.track_record(each) for each in opinions], [1.0] * len(opinions)
-    assert sum(voices.by_paths(opinions, records, fresh)) <= max(records, default=0) * vouches + 1e-12
+    records = [voices.track_record(each) for each in opinions]
+    assert sum(voices.by_paths(opinions, records, records)) <= max(records, default=0) * vouches + 1e-12
 
     bound = voices.MAX_RECORD * (vouches + voices.STRANGERS_VOICE) * (caution if good else 1 / caution)
     answer = ask(friend("honest", float(good), bound * 1.001), *opinions, caution=caution)
@@ -190,7 +220,9 @@ def test_many_fakes_behind_a_vouch_weigh_what_one_does(size):
     lists = {"me": {"ann": 1.0}, "ann": {"fake0": 1.0}} | {fake: dict.fromkeys(fakes, 1.0) for fake in fakes}
     web = trace("me", lists.get)
     opinions = [stranger(fake, 0.0, voice=web.voice(fake)) for fake in fakes]
-    assert sum(voices.by_paths(opinions, [1.0] * size, [1.0] * size)) == pytest.approx(PASSED_ON)
+    assert sum(voices.by_paths(opinions, [1.0] * size, [1.0] * size)) == pytest.approx(
+        PASSED_ON + voices.LINK_VOICE
+    )
 
 
 def test_caution_is_earned_where_complaints_are_true_and_lost_where_they_are_not():
@@ -211,35 +243,19 @@ def test_caution_lets_one_complaint_outweigh_two_praises():
     assert ask(*opinions, caution=3).verdict == "distrust"
 
 
-def crowd_and(loud, truth, crowd=6, faint=0.2, **known):
-    """Ann vouches for the first fake, and bob faintly for each of a crowd. The `loud` deny the truth."""
-    traders = [f"trader{number}" for number in range(crowd)]
-    lists = {"me": {"ann": 1.0, "bob": 1.0}, "ann": {"fake0": 1.0}, "bob": dict.fromkeys(traders, faint)}
-    web = trace("me", (lists | {"fake0": dict.fromkeys(FAKES, 1.0)}).get)
-    return [
-        *(stranger(name, 1 - truth, voice=web.voice(name)) for name in loud),
-        *(stranger(name, truth, voice=web.voice(name), **known) for name in traders),
-    ]
-
-
 @pytest.mark.parametrize("loud", [["fake0"], FAKES, FAKES[1:]])
 @pytest.mark.parametrize(("truth", "verdict"), [(1.0, "trust"), (0.0, "distrust")])
-def test_one_vouch_by_a_friend_does_not_outshout_a_crowd(loud, truth, verdict):
-    assert ask(*crowd_and(loud, truth)).verdict == verdict
-    assert ask(*crowd_and(loud, truth, faint=0.35), caution=MAX_CAUTION).verdict == verdict
-
-
-@pytest.mark.parametrize(
-    "opinions",
-    [
-        pytest.param(crowd_and(["ann"], 1.0), id="a friend"),
-        pytest.param(crowd_and(["fake0"], 1.0, crowd=1), id="against one"),
-        pytest.param(crowd_and(["fake0"], 1.0, faint=0.01), id="against faint vouches"),
-        pytest.param(crowd_and(["fake0"], 1.0, disagreed=1), id="against caught liars"),
-    ],
-)
-def test_the_loudest_witness_still_decides(opinions):
-    assert ask(*opinions).verdict == "distrust"
+def test_one_vouch_by_a_friend_does_not_outshout_a_distant_crowd(loud, truth, verdict):
+    friends = [f"friend{number}" for number in range(9)]
+    lists = {"me": dict.fromkeys(friends, 1.0), "fake0": dict.fromkeys(FAKES, 1.0)}
+    lists |= {name: {f"{name}.{number}": 1.0 for number in range(9)} for name in friends}
+    lists |= {f"{name}.0": {f"far {name}": 0.01} for name in friends}
+    lists["friend0"]["fake0"] = 1.0
+    web = trace("me", lists.get)
+    crowd = [stranger(f"far {name}", truth, voice=web.voice(f"far {name}")) for name in friends]
+    assert (
+        ask(*crowd, *(stranger(name, 1 - truth, voice=web.voice(name)) for name in loud)).verdict == verdict
+    )
 
 
 def test_the_word_of_caught_liars_alone_is_no_knowledge():

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trustd.trust.web import MAX_LISTS, MAX_PATH, PASSED_ON, own_vouches, trace, vouch_weight
+from tests.trust.histories import summary_of
+from trustd.trust.web import MAX_LISTS, MAX_PATH, PASSED_ON, earned_weight, own_vouches, trace
 
 names = st.sampled_from(["me", *"abcdefgh"])
 graphs = st.dictionaries(names, st.dictionaries(names, st.sampled_from([0.25, 0.5, 1.0]), max_size=5))
@@ -68,5 +69,16 @@ def test_credibility_can_only_lower_a_vouch():
     assert scaled == {"proven": 0.8, "new": 0.8, "caught": 0.2}
 
 
-def test_only_a_positive_rating_is_a_vouch():
-    assert [vouch_weight(value) for value in (0.0, 0.5, 0.64, 1.0)] == [0.0, 0.0, 0.8, 1.0]
+def earned(*values):
+    return earned_weight(summary_of(*values))
+
+
+def test_good_dealings_earn_a_link_and_bad_ones_take_it_back():
+    assert [earned(*[1.0] * count) for count in (1, 5, 20)] == pytest.approx([1 / 3, 0.6, 0.84])
+    assert earned(0.5) == earned(0.0) == earned(1.0, 0.0) == earned(*[0.0, 1.0] * 50) == 0
+    assert earned(*[1.0] * 20) > earned(*[1.0] * 20, 0.0) > earned(*[1.0] * 20, 0.0, 0.0) == 0
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=30), st.floats(0, 0.5))
+def test_a_bad_dealing_never_strengthens_a_link_nor_a_perfect_one_weakens_it(values, bad):
+    assert 0 <= earned(*values, bad) <= earned(*values) + 1e-9 <= earned(*values, 1.0) + 2e-9 < 1

@@ -1,10 +1,14 @@
 """The default model: own dealings first, then witnesses weighed by trust paths and by their record.
 
+1. The witnesses' weights alone settle which side hearsay is on.
+2. Their number, and the number of their dealings, settle only how far from neutral it is.
+3. Hearsay then counts as a few dealings beside the asker's own.
+
 docs/how-it-works/default-model.md describes it, and gives the bound on an attacker.
 """
 
 from collections.abc import Sequence
-from math import copysign, sqrt
+from math import copysign
 from typing import NamedTuple
 
 from trustd.trust import voices
@@ -22,56 +26,50 @@ from trustd.trust.evidence import (
     left_out,
     nobody_knows,
 )
-from trustd.trust.filters import SCREENS
 from trustd.trust.frep import REFUSAL_THRESHOLD
 
 # These three are counted in voices.
-DOUBT = 0.01
-"""The weight of knowing nothing. Much more, and the score would tell how near the witnesses are, not what
-they say. That is for the confidence to tell."""
+DOUBT = voices.STRANGERS_VOICE / 2
+"""The weight of knowing nothing. Any less, and a swarm's praise could score above a friend's."""
 HALF_HEARSAY = 0.1
 CONFIDENT_VOICE = 1.0
 
-# These three are counted in own dealings.
-OWN_DOUBT = 0.15
-MAX_HEARSAY = 2.0
+LEAST_SUPPORT, MOST_SUPPORT = 0.5, 0.9
+"""How far undisputed hearsay leans when its dealings are long past, and when they are many and fresh."""
 
-MIN_SCREENED_VOICES = 8
-MIN_SCREENED_GRADES = 3
+# These two are counted in own dealings.
+OWN_DOUBT = 0.25
+MAX_OPPOSING_HEARSAY = 2.0
 
 
 class _Hearsay(NamedTuple):
-    """`leaning` runs from −1 to 1, and a weight is None for an outlier."""
+    """What the witnesses say together. `leaning` runs from −1 to 1."""
 
     leaning: float
     confidence: float
     strength: float
-    weights: Sequence[float | None]
+    """From 0 to 1: how far the heavier side outweighs the other, beside HALF_HEARSAY."""
+    weights: Sequence[float]
     reasons: Sequence[str]
 
 
 def assess(evidence: Evidence) -> Assessment:
-    own = evidence.own
-    if own is None and all(each.credibility < REFUSAL_THRESHOLD for each in evidence.opinions):
-        # However faint, an unopposed voice would decide, and a slandered subject would never be tried.
-        return nobody_knows(
-            tuple(left_out(each, "credibility below the threshold") for each in evidence.opinions)
-        )
-    heard = _hear(evidence)
+    own, heard = evidence.own, _hear(evidence)
     if own is None:
-        if not heard.strength:
+        if not any(heard.weights):
             return nobody_knows(tuple(_testimonies(evidence, heard, 0.0)))
         leaning, share, confidence, reasons = heard.leaning, 1.0, heard.confidence, heard.reasons
     else:
         dealings, own_leaning = own.count * voices.freshness(own, evidence.now), voices.leaning(own)
-        hearsay = MAX_HEARSAY * heard.strength
-        if own.count >= AMPLE:
-            # Then hearsay can take away at most half of the asker's own leaning.
-            hearsay = min(hearsay, dealings * abs(own_leaning) / 2)
+        # So many own dealings would lean as far as the hearsay does.
+        hearsay = OWN_DOUBT * abs(heard.leaning) / (1 - abs(heard.leaning))
+        if own_leaning * heard.leaning <= 0:
+            hearsay = min(hearsay, MAX_OPPOSING_HEARSAY * heard.strength)
+            if own.count >= AMPLE:
+                hearsay = min(hearsay, dealings * abs(own_leaning) / 2)
         total = dealings + hearsay + OWN_DOUBT
-        leaning, share = (dealings * own_leaning + hearsay * heard.leaning) / total, hearsay / total
-        support = copysign(min(hearsay, heard.confidence), own_leaning * heard.leaning)
-        known = max(0.0, dealings + support)
+        leaning, share = (dealings * own_leaning + copysign(hearsay, heard.leaning)) / total, hearsay / total
+        known = max(0.0, dealings + copysign(min(hearsay, heard.confidence), own_leaning * heard.leaning))
         confidence = known / (known + 1)
         reasons = (_own_reason(own, 1 - share), *heard.reasons)
     score = clamp(NEUTRAL + leaning / 2)
@@ -80,47 +78,32 @@ def assess(evidence: Evidence) -> Assessment:
 
 def _hear(evidence: Evidence) -> _Hearsay:
     opinions = evidence.opinions
-    stances = [voices.stance(each.summary) for each in opinions]
-    records = [voices.track_record(each) for each in opinions]
-    fresh = [voices.freshness(each.summary, evidence.now) for each in opinions]
-    vouched = voices.tempered(opinions, records, voices.by_paths(opinions, records, fresh))
-    kept = _screen(opinions, vouched)
-    records = [record * keep for record, keep in zip(records, kept, strict=True)]
-    loose = voices.as_strangers(stances, records, fresh)
-
-    weights: list[float | None] = []
-    voice = total = balance = proof = 0.0
-    for opinion, stance, path, stranger, keep in zip(opinions, stances, vouched, loose, kept, strict=True):
-        weight = (path + stranger) / (1.0 if stance < 0 else evidence.caution)
-        weights.append(weight if keep else None)
-        voice += path + stranger
-        total += weight
-        balance += weight * stance
-        if keep and not opinion.in_ring:
-            proof = max(proof, opinion.agreed - voices.DISAGREEMENT_COST * opinion.disagreed)
-    if not total:
+    sides = [voices.side(each.summary) for each in opinions]
+    voiced = voices.weigh(opinions, evidence.now)
+    weights = [each / (evidence.caution if side > 0 else 1) for each, side in zip(voiced, sides, strict=True)]
+    if not (total := sum(weights)):
         return _Hearsay(0.0, 0.0, 0.0, weights, ())
-    doubt = DOUBT / (1 + proof)
-    # A balance within rounding error is a tie, which the root would blow up into a verdict.
-    margin = 0.0 if abs(balance) < 1e-12 * total else balance / (total + doubt)
-    confidence = clamp(abs(balance) / total) * voice / (voice + CONFIDENT_VOICE)
-    reasons = _hearsay_reasons(evidence, stances, weights, sum(vouched) / voice)
+    balance = sum([weight * side for weight, side in zip(weights, sides, strict=True)])
+    heavier = [each for each, side in zip(opinions, sides, strict=True) if side * balance > 0]
+    voice = sum(voiced)
     return _Hearsay(
-        copysign(sqrt(abs(margin)), margin), confidence, total / (total + HALF_HEARSAY), weights, reasons
+        balance / (total + DOUBT) * _support(heavier, evidence.now),
+        clamp(abs(balance) / total) * voice / (voice + CONFIDENT_VOICE),
+        abs(balance) / (total + HALF_HEARSAY),
+        weights,
+        _hearsay_reasons(evidence, sides, weights),
     )
 
 
-def _screen(opinions: Sequence[Opinion], vouched: Sequence[float]) -> list[bool]:
-    """Drop the strangers who stand apart from many graded opinions of vouched witnesses.
-
-    Strangers have no say in what an outlier is. A vouched witness is never dropped, because the first
-    to be cheated is an outlier too.
-    """
-    grades = [each.summary.recent for each in opinions if each.voice]
-    if not MIN_SCREENED_VOICES <= len(grades) < len(opinions) or len(set(grades)) < MIN_SCREENED_GRADES:
-        return [True] * len(opinions)
-    usual = SCREENS["dense"]([each.summary.recent for each in opinions], vouched)
-    return [keep or each.voice is not None for each, keep in zip(opinions, usual, strict=True)]
+def _support(opinions: Sequence[Opinion], now: float) -> float:
+    """How much recent experience stands behind one side. One fresh dealing takes it half of the way."""
+    recent = sum(
+        voices.experience(each.summary.count * abs(voices.leaning(each.summary)))
+        * voices.recency(each.summary, now)
+        * voices.track_record(each)
+        for each in opinions
+    )
+    return LEAST_SUPPORT + (MOST_SUPPORT - LEAST_SUPPORT) * recent / (recent + voices.experience(1))
 
 
 def _own_reason(own: Summary, share: float) -> str:
@@ -131,18 +114,16 @@ def _own_reason(own: Summary, share: float) -> str:
     )
 
 
-def _hearsay_reasons(
-    evidence: Evidence, stances: Sequence[float], weights: Sequence[float | None], vouched_share: float
-) -> list[str]:
-    used = [(stance, weight) for stance, weight in zip(stances, weights, strict=True) if weight]
-    praise = [weight for stance, weight in used if stance > 0]
-    complaints = [weight for stance, weight in used if stance < 0]
-    vouched = sum(each.voice is not None for each in evidence.opinions)
-    total = sum(weight for _, weight in used)
+def _hearsay_reasons(evidence: Evidence, sides: Sequence[int], weights: Sequence[float]) -> list[str]:
+    praise = [weight for side, weight in zip(sides, weights, strict=True) if weight and side > 0]
+    complaints = [weight for side, weight in zip(sides, weights, strict=True) if weight and side < 0]
+    vouched = [weight for each, weight in zip(evidence.opinions, weights, strict=True) if each.voice]
+    total = sum(weights)
     reasons = [
         f"witnesses: {len(praise)} for, with {sum(praise) / total:.0%} of their weight; "
         f"{len(complaints)} against, with {sum(complaints) / total:.0%}",
-        f"trust paths lead to {vouched} of {len(weights)} and carry {vouched_share:.0%} of the voice"
+        f"trust paths lead to {len(vouched)} of {len(weights)} "
+        f"and carry {sum(vouched) / total:.0%} of the voice"
         if vouched
         else "no trust path leads to any of them, so they share one small voice",
     ]
@@ -154,11 +135,13 @@ def _hearsay_reasons(
 
 
 def _testimonies(evidence: Evidence, heard: _Hearsay, share: float) -> list[Testimony]:
-    total = sum(weight for weight in heard.weights if weight)
+    total = sum(heard.weights)
     testimonies = []
     for opinion, weight in zip(evidence.opinions, heard.weights, strict=True):
-        if weight is None:
-            testimonies.append(left_out(opinion, "a stranger, far from what vouched witnesses say"))
+        if opinion.credibility < REFUSAL_THRESHOLD:
+            testimonies.append(left_out(opinion, "credibility below the threshold"))
+        elif not voices.side(opinion.summary):
+            testimonies.append(left_out(opinion, "takes no side"))
         elif not weight * share:
             testimonies.append(left_out(opinion, "own experience stands" if weight else "has no voice left"))
         else:
@@ -179,6 +162,9 @@ def _describe(opinion: Opinion, now: float) -> str:
         text += f"; agreed with us {round(opinion.agreed)} of {judged} times"
     if opinion.in_ring:
         text += "; in a collusion ring"
+    if voices.dissents(opinion):
+        checked = opinion.opposed + opinion.concurred
+        text += f"; discounted, as it opposed the rest on {opinion.opposed} of {checked} other subjects"
     if (age := now - opinion.summary.time) > voices.HALF_LIFE:
         text += f"; {age / DAY:.0f} days old"
     return text

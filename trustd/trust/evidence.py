@@ -71,6 +71,9 @@ class Opinion(Struct, frozen=True, gc=False):
     voice: Voice | None = None
     """None for a witness to whom no trust path leads."""
     in_ring: bool = False
+    opposed: int = 0
+    concurred: int = 0
+    """On how many other subjects it stood against the rest, and with them. Both are 0 if not checked."""
 
 
 class Stakes(Struct, frozen=True, forbid_unknown_fields=True):

@@ -16,7 +16,7 @@ PRIOR_DEALINGS = 2.0
 """What the score is worth beside the asker's own dealings with the subject."""
 
 # These are in log-odds.
-SCORE_REACH = 2.5
+SCORE_REACH = 3.4
 """How far the best or worst score moves the prior from UNKNOWN_RISK."""
 # A sensor reports only what went badly, and a polite node only what went well. Evidence must still count.
 MIN_SHIFT, MAX_SHIFT = -2.0, 3.0
@@ -44,9 +44,7 @@ class Calibration(Struct, frozen=True):
 
 def prior_risk(evidence: Evidence, assessment: Assessment) -> float:
     """The risk for a node that has no outcomes to learn from."""
-    leaning = 2 * assessment.score - 1
-    # Squared, because a score near the middle says little either way.
-    risk = _shifted(UNKNOWN_RISK, -SCORE_REACH * leaning * abs(leaning))
+    risk = _shifted(UNKNOWN_RISK, -SCORE_REACH * (2 * assessment.score - 1))
     if (own := evidence.own) is None:
         return risk
     # A middling score can also mean a subject that is known to fail every other time.

@@ -13,6 +13,7 @@ from math import sqrt
 from operator import contains, neg
 
 from trustd.trust.evidence import NEUTRAL, Summary, Voice
+from trustd.trust.voices import experience
 
 Vouches = Mapping[str, float]
 """Friend -> weight in (0, 1]."""
@@ -144,12 +145,15 @@ def own_vouches(entries: Vouches, credibility_of: Callable[[str], float]) -> Vou
 
 
 def earned_weight(summary: Summary) -> float:
-    return vouch_weight(summary.recent)
+    """The weight of the link that one node's dealings with another give it. 0 means no link.
+
+    One good dealing earns a third, five earn 0.6 and twenty 0.84. Each bad one cancels a good one, and
+    recent bad ones cancel more.
+    """
+    net_good = summary.count * (2 * min(summary.recent, summary.mean) - 1)
+    return experience(net_good) if round(net_good, 9) > 0 else 0.0
 
 
 def vouch_weight(value: float) -> float:
-    """The vouch that a rating in [0, 1] stands for; 0, no vouch, unless it is above neutral.
-
-    It rises slowly, or one gushing rating of a fake would count for more than many sober ones.
-    """
+    """The weight of the friendship that a testnet makes of a rating in [0, 1]; 0 unless it is good."""
     return sqrt(value) if value > NEUTRAL else 0.0

@@ -1,23 +1,24 @@
-"""What each rater's daemon would know: its own dealings, a bounded web, and one look-up's tickets.
+"""What each rater's daemon would know: its own dealings, a bounded web, and a few look-ups' tickets.
 
-A rating is an observation, and if positive also a vouch. Nothing else links a subject to a rater.
+A rating is an observation, and good ones earn their subject a link. Nothing else links a subject to a rater.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from trustd.node.sharing import REPLICAS
 from trustd.protocol.limits import MAX_WITNESSES
 from trustd.ratings import Rating
 from trustd.testnet.replay.holders import Holders
-from trustd.trust import frep, pipeline
+from trustd.trust import dissent, frep, pipeline
 from trustd.trust.agreement import disagreement
 from trustd.trust.caution import Alarms
 from trustd.trust.evidence import Evidence, Model, Opinion, Summary
 from trustd.trust.risk import prior_risk
 from trustd.trust.summary import extend
-from trustd.trust.web import MAX_VOUCHES, Web, own_vouches, trace, vouch_weight
+from trustd.trust.web import MAX_VOUCHES, Web, earned_weight, own_vouches, trace
 
 HOLDERS_REFRESHED_AT_GROWTH = 1.1
 _UNJUDGED = frep.Conduct()
@@ -66,6 +67,8 @@ class Daemons:
         self._model: Model = model
         self._tickets: dict[str, dict[str, Summary]] = defaultdict(dict)
         self._logs: dict[str, list[_Ticket]] = defaultdict(list)
+        self._rated: dict[str, dict[str, None]] = defaultdict(dict)
+        """Each rater's subjects, the newest last."""
         self._lists: dict[str, dict[str, float]] = defaultdict(dict)
         self._askers: dict[str, _Asker] = defaultdict(_Asker)
         self._holders = Holders({}, REPLICAS)
@@ -74,11 +77,15 @@ class Daemons:
 
     def add(self, rating: Rating) -> None:
         rater, subject = rating.rater, rating.subject
+        if rater == subject:
+            return
         tickets, log = self._tickets[subject], self._logs[subject]
         summary = tickets[rater] = extend(tickets.pop(rater, None), rating.value, rating.time)
         self._askers[rater].dealings.append((subject, len(log)))
         log.append(_Ticket(rater, summary))
-        self._vouch(rater, subject, vouch_weight(summary.recent))
+        self._rated[rater].pop(subject, None)
+        self._rated[rater][subject] = None
+        self._link(rater, subject, earned_weight(summary))
         self._last_web = None
         self._count += 1
         if self._count > HOLDERS_REFRESHED_AT_GROWTH * self._count_at_refresh:
@@ -94,6 +101,14 @@ class Daemons:
         return assessment.score, prior_risk(evidence, assessment)
 
     def evidence(self, asker: str, subject: str, now: float) -> Evidence:
+        evidence = self._look_up(asker, subject, now)
+        if self._model != "default" or not (witnesses := dissent.witnesses_to_check(evidence)):
+            return evidence
+        newest = [list(islice(reversed(self._rated[each]), dissent.NEWEST_TICKETS)) for each in witnesses]
+        others = dissent.subjects_to_look_up(subject, newest)
+        return dissent.checked(evidence, [self._look_up(asker, other, now) for other in others])
+
+    def _look_up(self, asker: str, subject: str, now: float) -> Evidence:
         tickets = self._tickets.get(subject, {})
         own = tickets.get(asker)
         if len(tickets) == (own is not None):
@@ -121,11 +136,11 @@ class Daemons:
             )
         return Evidence(now, own, opinions, caution=known.alarms.caution)
 
-    def _vouch(self, rater: str, subject: str, weight: float) -> None:
-        """A full list drops its oldest vouch."""
+    def _link(self, rater: str, subject: str, weight: float) -> None:
+        """A full list drops its oldest link."""
         vouches = self._lists[rater]
         vouches.pop(subject, None)
-        if weight and subject != rater:
+        if weight:
             vouches[subject] = weight
             if len(vouches) > MAX_VOUCHES:
                 del vouches[next(iter(vouches))]
