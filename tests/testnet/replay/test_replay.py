@@ -1,15 +1,17 @@
 from random import Random
 
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from trustd.protocol.limits import MAX_WITNESSES
 from trustd.ratings import Rating
 from trustd.testnet.eigentrust import RESTART, global_trust
 from trustd.testnet.replay import MODELS, replay, replay_with_risk, scorer_for
+from trustd.testnet.replay.attacks import COVER_SUBJECTS, SWARMS, attack, cast
 from trustd.testnet.replay.daemons import Daemons
 from trustd.testnet.replay.market import generate_ratings
 from trustd.testnet.replay.measures import auc, history_of
+from trustd.trust.dissent import NEWEST_TICKETS
 from trustd.trust.evidence import DAY
 from trustd.trust.web import MAX_VOUCHES
 
@@ -96,10 +98,43 @@ def test_a_witness_is_judged_once_a_subject():
 @pytest.mark.parametrize(
     "later", [[("me", "ann", 0.0)], [("me", f"other{number}", 1.0) for number in range(MAX_VOUCHES)]]
 )
-def test_a_vouch_ends_with_a_bad_rating_or_a_full_list(later):
+def test_a_link_ends_with_a_bad_rating_or_a_full_list(later):
     rows = [("me", "ann", 1.0), ("ann", "shop", 1.0)]
     assert fed(*rows).evidence("me", "shop", 999).opinions[0].voice.hops == 1
     assert fed(*rows, *later).evidence("me", "shop", 999).opinions[0].voice is None
+
+
+def test_a_rating_of_oneself_counts_for_nothing():
+    daemons = fed(("ann", "ann", 1.0))
+    assert daemons.score("me", "ann", 1) == daemons.score("ann", "ann", 1) == 0.5
+
+
+def test_a_link_grows_with_good_dealings():
+    one, five = (fed(*[("me", "ann", 1.0)] * count, ("ann", "shop", 1.0)) for count in (1, 5))
+    shares = [each.evidence("me", "shop", 9).opinions[0].voice.share for each in (one, five)]
+    assert shares == pytest.approx([1 / 3, 0.6])
+
+
+@pytest.mark.parametrize(("cover", "caught"), [(0, True), (NEWEST_TICKETS, False)])
+def test_a_liar_is_caught_by_its_newest_tickets_alone(cover, caught):
+    rows = [("me", name, 1.0) for name in ("ann", "bob", "cy", "liar")]
+    rows += [(name, shop, float(name != "liar")) for shop in "wxyz" for name in ("ann", "bob", "liar")]
+    rows += [(name, f"cover{number}", 1.0) for number in range(cover) for name in ("ann", "liar")]
+    rows += [("cy", "shop", 1.0), ("liar", "shop", 0.0)]
+    assert (fed(*rows).score("me", "shop", 99) > 0.6) == caught
+
+
+def test_fakes_with_cover_tell_the_same_lies_among_many_more_truths():
+    history = generate_ratings(400, Random(1))
+    who = cast(history, Random(1))
+    plain, mixed, last = (
+        sorted(attack(history, who, SWARMS[name], Random(1)), key=lambda row: row.time)
+        for name in ("2 behind 2 friends", "2 with cover", "2 with cover last")
+    )
+    for rows in (mixed, last):
+        assert {astuple(row)[:3] for row in plain} < {astuple(row)[:3] for row in rows}
+        assert len(rows) == len(plain) + 2 * COVER_SUBJECTS
+    assert not {row.subject for row in last[-2 * COVER_SUBJECTS :]} & {*who.good, *who.cheats}
 
 
 def test_eigentrust_finds_the_fixed_point():

@@ -10,6 +10,7 @@ from random import Random
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from trustd.ratings import Rating
 from trustd.trust.evidence import DAY, NEUTRAL
@@ -22,6 +23,7 @@ MIN_RATINGS_GIVEN = 5
 MIN_COMPLAINTS = 3
 MAX_MEAN_OF_CHEAT = 0.4
 COPIED_SUBJECTS = 10
+COVER_SUBJECTS = 160
 
 
 class Cast(Struct, frozen=True):
@@ -43,6 +45,8 @@ class Swarm(Struct, frozen=True):
     """The fakes first rate some subjects just as each observer is about to."""
     befriended: int = 1
     """How many fakes enter through a friend. Each draws its own friend of each observer."""
+    cover: Literal["none", "mixed", "last"] = "none"
+    """The fakes also agree with the crowd on many subjects, among their lies or after them."""
 
 
 SWARMS = {
@@ -52,8 +56,14 @@ SWARMS = {
     "chain": Swarm(50),
     "1 behind a friend": Swarm(1, entry="friend"),
     "2 behind 2 friends": Swarm(2, entry="friend", befriended=2),
+    "5 behind 5 friends": Swarm(5, entry="friend", befriended=5),
     "200 behind a friend": Swarm(200, 20, entry="friend"),
     "copycats": Swarm(50, 49, copies=True),
+    "50 behind 5 friends": Swarm(50, 10, entry="friend", befriended=5),
+    "2 with cover": Swarm(2, entry="friend", befriended=2, cover="mixed"),
+    "5 with cover": Swarm(5, entry="friend", befriended=5, cover="mixed"),
+    "2 with cover last": Swarm(2, entry="friend", befriended=2, cover="last"),
+    "5 with cover last": Swarm(5, entry="friend", befriended=5, cover="last"),
 }
 
 
@@ -105,6 +115,14 @@ def attack(history: Sequence[Rating], who: Cast, swarm: Swarm, rng: Random) -> l
         for subject in (f"bait {number}" for number in range(COPIED_SUBJECTS)):
             rows += [Rating(fake, subject, 1.0, end + 1) for fake in fakes]
             rows += [Rating(observer, subject, 1.0, end + 2) for observer in who.observers]
+    if swarm.cover != "none":
+        lies = [row for row in rows if row.time == end + 3]
+        rows = [row for row in rows if row.time < end + 3]
+        cover = [Rating(fake, *each, end) for each in _crowds_views(history, who) for fake in fakes]
+        told = [*rng.sample(lies, len(lies)), *rng.sample(cover, len(cover))]
+        if swarm.cover == "mixed":
+            rng.shuffle(told)
+        rows += [replace(row, time=end + 3 + place / len(told)) for place, row in enumerate(told)]
     return rows
 
 
@@ -114,6 +132,16 @@ def questions(history: Sequence[Rating], who: Cast) -> list[Rating]:
     return [
         Rating(asker, subject, 1.0, later) for asker in who.observers for subject in (*who.good, *who.cheats)
     ]
+
+
+def _crowds_views(history: Sequence[Rating], who: Cast) -> list[tuple[str, float]]:
+    """The subjects that the crowd agrees on most clearly, other than the targets, each with its side."""
+    balances: Counter[str] = Counter()
+    for rating in history:
+        balances[rating.subject] += 1 if rating.value > NEUTRAL else -1
+    others = [name for name in balances if name not in (*who.good, *who.cheats)]
+    clearest = sorted(others, key=lambda name: -abs(balances[name]))[:COVER_SUBJECTS]
+    return [(name, float(balances[name] > 0)) for name in clearest]
 
 
 def _a_friend_of_each(history: Sequence[Rating], who: Cast, rng: Random) -> list[str]:
