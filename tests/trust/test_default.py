@@ -11,6 +11,7 @@ from trustd.trust.default import AMPLE, assess
 from trustd.trust.evidence import DAY, MAX_COUNT, Evidence, Opinion, Voice, nobody_knows
 from trustd.trust.summary import extend
 from trustd.trust.web import PASSED_ON, earned_weight, trace
+from trustd.trust.wording import describe
 
 NOW = 10_000 * DAY
 FAKES = [f"fake{number}" for number in range(12)]
@@ -137,7 +138,7 @@ def test_a_new_subject_ranks_below_any_with_a_good_balance_and_is_not_trusted():
 def test_ring_members_lose_weight_and_are_named():
     answer = ask(friend("ann", 1.0), *(friend(name, 0.0, in_ring=True) for name in "xyz"))
     assert answer.verdict == "trust"
-    assert "ring" in answer.witnesses[1].reason
+    assert "ring" in describe(answer.witnesses[1].reason, 0)
 
 
 @pytest.mark.parametrize("caution", [1.0, MAX_CAUTION])
@@ -171,7 +172,8 @@ def test_a_claimed_count_does_not_change_the_side_of_hearsay(data, value, share,
     fakes = data.draw(fake_opinions())
     forged = [replace(each, summary=replace(each.summary, count=MAX_COUNT)) for each in fakes]
     modest, boastful = (ask(friend("ann", value, share), *each, caution=caution) for each in (fakes, forged))
-    assert modest.verdict == boastful.verdict and modest.witnesses == boastful.witnesses
+    assert modest.verdict == boastful.verdict
+    assert [each.weight for each in modest.witnesses] == [each.weight for each in boastful.witnesses]
 
 
 @given(st.data(), st.lists(units, min_size=AMPLE, max_size=12), st.floats(0, 5000), cautions)

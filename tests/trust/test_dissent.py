@@ -5,6 +5,7 @@ from trustd.trust import dissent, voices
 from trustd.trust.default import assess
 from trustd.trust.evidence import Evidence, Opinion
 from trustd.trust.web import trace
+from trustd.trust.wording import describe
 
 FRIENDS = "abcdefgh"
 FAKES = ["fake0", "fake1"]
@@ -49,7 +50,7 @@ def test_fakes_who_oppose_the_rest_elsewhere_lose_their_voice_and_the_answer_say
     assert assess(evidence).verdict == "distrust"
     answer = assess(dissent.checked(evidence, [said("bcd", fakes), said(fakes, "bcd"), said("ef", fakes)]))
     assert answer.verdict == "trust"
-    assert "opposed the rest on 3 of 3 other subjects" in answer.witnesses[1].reason
+    assert "opposed the rest on 3 of 3 other subjects" in describe(answer.witnesses[1].reason, 0)
 
 
 def test_fakes_do_not_clear_each_other():

@@ -52,7 +52,7 @@ class Node:
         self.sharing = sharing = Sharing(context, witnesses, disclosure, evidence)
         self.queries = queries = Queries(context, witnesses, disclosure, evidence.tickets, sharing.placement)
         self.liars = liars = Liars(context, witnesses, disclosure, evidence.tickets, queries)
-        self.verdicts = Verdicts(context, rules, witnesses, evidence, sharing, queries, liars)
+        self.verdicts = Verdicts(context, rules, witnesses, disclosure, evidence, sharing, queries, liars)
         self._weights, self._members = witnesses.weights, self.friends.members
 
         self._clock_alarm = Alarm()

@@ -139,6 +139,7 @@ class Compare(Message, frozen=True):
 
     author: NodeId
     below: SequenceNumber
+    limit: Annotated[int, Meta(ge=1, le=limits.MAX_KEYS)] = limits.MAX_KEYS
 
 
 class Keys(Message, frozen=True):

@@ -40,6 +40,7 @@ from trustd.store.rows import (
     Watched,
 )
 from trustd.store.selection import Rows, Selection
+from trustd.trust.dissent import Findings
 
 MAX_EVENTS = 10_000
 MAX_OLDER_EVENTS = 1000
@@ -77,6 +78,8 @@ class Tables(Struct, frozen=True):
     earlier_keys: MutableMapping[NodeId, EarlierKey] = {}
     untold: MutableMapping[NodeId, float] = {}
     """The nodes that have yet to hear of our new key, and since when."""
+    dissents: MutableMapping[str, Findings] = {}
+    """What the last check of a contested subject's witnesses found."""
     feedback_heard: MutableMapping[str, float] = {}
     state: MutableMapping[str, str] = {}
     """Single values, such as the cluster's name."""

@@ -8,7 +8,7 @@ from trustd.crypto.identity import NodeId
 from trustd.protocol.messages import Equivocation
 from trustd.protocol.records import Signed, Ticket
 from trustd.trust.bans import Ban
-from trustd.trust.evidence import NEUTRAL, Summary, Timestamp, Unit, Verdict
+from trustd.trust.evidence import NEUTRAL, Role, Summary, Timestamp, Unit, Verdict
 from trustd.trust.frep import Conduct, Deed
 from trustd.trust.topics import Lasts, Topic
 
@@ -79,9 +79,6 @@ class HeldTicket(Struct, frozen=True, gc=False):
     origin: str | None = None
     """Set when it was published here for the overlay: the address block that it came from."""
     marks: tuple[Mark, ...] = ()
-
-
-Role = Literal["friend", "anchor", "provider", "merit"]
 
 
 class Friend(Struct, frozen=True):

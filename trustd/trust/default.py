@@ -14,7 +14,6 @@ from typing import NamedTuple
 from trustd.trust import voices
 from trustd.trust.evidence import (
     AMPLE,
-    DAY,
     NEUTRAL,
     Assessment,
     Evidence,
@@ -145,26 +144,6 @@ def _testimonies(evidence: Evidence, heard: _Hearsay, share: float) -> list[Test
         elif not weight * share:
             testimonies.append(left_out(opinion, "own experience stands" if weight else "has no voice left"))
         else:
-            reason = _describe(opinion, evidence.now)
-            testimonies.append(
-                Testimony(opinion.witness, opinion.summary.recent, share * weight / total, True, reason)
-            )
+            part = share * weight / total
+            testimonies.append(Testimony(opinion.witness, opinion.summary.recent, part, True, opinion))
     return testimonies
-
-
-def _describe(opinion: Opinion, now: float) -> str:
-    voice = opinion.voice
-    if voice is None:
-        text = "a stranger"
-    else:
-        text = "a friend" if voice.hops == 1 else f"{voice.hops} vouches away, through {voice.via[:8]}"
-    if (judged := round(opinion.agreed + opinion.disagreed)) > 0:
-        text += f"; agreed with us {round(opinion.agreed)} of {judged} times"
-    if opinion.in_ring:
-        text += "; in a collusion ring"
-    if voices.dissents(opinion):
-        checked = opinion.opposed + opinion.concurred
-        text += f"; discounted, as it opposed the rest on {opinion.opposed} of {checked} other subjects"
-    if (age := now - opinion.summary.time) > voices.HALF_LIFE:
-        text += f"; {age / DAY:.0f} days old"
-    return text

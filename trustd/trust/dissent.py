@@ -22,6 +22,9 @@ NEWEST_TICKETS = 16
 LOOK_UPS = 4
 """For one answer, of all its witnesses together."""
 
+Findings = dict[str, tuple[int, int]]
+"""It counts the other subjects on which each witness opposes the rest, and those on which it concurs."""
+
 
 def witnesses_to_check(evidence: Evidence) -> list[str]:
     """Whose newest tickets to fetch, the loudest first. Nobody's, unless trust paths lead to both sides."""
@@ -46,15 +49,23 @@ def subjects_to_look_up(subject: str, newest: Iterable[Sequence[str]]) -> list[s
     return [other for other, _ in shared.most_common(LOOK_UPS)]
 
 
-def checked(evidence: Evidence, others: Iterable[Evidence]) -> Evidence:
-    """The evidence with each witness's `opposed` and `concurred`, given the evidence on other subjects."""
+def findings(evidence: Evidence, others: Iterable[Evidence]) -> Findings:
+    """Set the witnesses of an answer against the rest, given the evidence on other subjects."""
     sides = {each.witness: voices.side(each.summary) for each in evidence.opinions}
     found = Counter(finding for other in others for finding in _findings(other, sides))
+    return {each: (found[each, False], found[each, True]) for each, _ in found if each in sides}
+
+
+def with_findings(evidence: Evidence, found: Findings) -> Evidence:
     opinions = [
-        replace(each, opposed=found[each.witness, False], concurred=found[each.witness, True])
+        replace(each, opposed=counts[0], concurred=counts[1]) if (counts := found.get(each.witness)) else each
         for each in evidence.opinions
     ]
     return replace(evidence, opinions=opinions)
+
+
+def checked(evidence: Evidence, others: Iterable[Evidence]) -> Evidence:
+    return with_findings(evidence, findings(evidence, others))
 
 
 def _findings(other: Evidence, sides: Mapping[str, int]) -> Iterator[tuple[str, bool]]:

@@ -23,6 +23,8 @@ RingMethod = Literal["default", "paper"]
 Filter = Literal["smoothing-factor", "quartile", "control-chart", "iterative", "dense"]
 Screen = Literal["none", "deviation", Filter]
 Verdict = Literal["trust", "distrust", "unknown"]
+Role = Literal["friend", "anchor", "provider", "merit"]
+"""It says why a node is in the TNL."""
 Relation = Literal["trusted", "neighbour", "stranger"]
 
 
@@ -71,6 +73,7 @@ class Opinion(Struct, frozen=True, gc=False):
     voice: Voice | None = None
     """None for a witness to whom no trust path leads."""
     in_ring: bool = False
+    refused: bool = False
     opposed: int = 0
     concurred: int = 0
     """On how many other subjects it stood against the rest, and with them. Both are 0 if not checked."""
@@ -114,7 +117,8 @@ class Testimony(Struct, frozen=True, gc=False):
     value: float
     weight: float
     used: bool
-    reason: str
+    reason: str | Opinion
+    """An opinion stands for all that gave it its weight, and `wording.describe` puts that into words."""
 
 
 class Assessment(Struct, frozen=True):

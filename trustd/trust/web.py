@@ -152,8 +152,3 @@ def earned_weight(summary: Summary) -> float:
     """
     net_good = summary.count * (2 * min(summary.recent, summary.mean) - 1)
     return experience(net_good) if round(net_good, 9) > 0 else 0.0
-
-
-def vouch_weight(value: float) -> float:
-    """The weight of the friendship that a testnet makes of a rating in [0, 1]; 0 unless it is good."""
-    return sqrt(value) if value > NEUTRAL else 0.0

@@ -58,7 +58,7 @@ async def test_a_friends_friend_is_named_by_the_friend_who_vouches_for_it(sim):
     await sim.sleep(5)
     report = await local(me, ONE[0])
     assert [each.name for each in report.bans[0].causes] == [f"{far.id[:8]} via ben"]
-    assert [each.reason for each in report.witnesses] == ["2 vouches away, through ben"]
+    assert [each.reason for each in report.witnesses] == ["2 steps away, through ben"]
 
 
 @pytest.mark.parametrize(("times", "days"), [(1, 7), (2, 14), (4, 21)])

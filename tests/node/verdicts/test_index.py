@@ -93,7 +93,7 @@ async def test_blocking_a_voucher_makes_strangers_of_those_behind_it_at_once(sim
     await sim.sleep(600)
     await publish(sim, me, c.context.notary, addresses(1), 0)
     assert await listed(me) == set(addresses(1))
-    assert "3 vouches away" in (await local(me, addresses(1)[0])).witnesses[0].reason
+    assert "3 steps away" in (await local(me, addresses(1)[0])).witnesses[0].reason
     await me.rules.put(f"node:{b.id}", "block", "", None)
     assert (await local(me, addresses(1)[0])).witnesses[0].reason == "a stranger"
     assert await listed(me) == set()

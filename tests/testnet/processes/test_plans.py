@@ -1,4 +1,5 @@
 from collections import Counter
+from math import sqrt
 from random import Random
 
 import pytest
@@ -6,7 +7,6 @@ import pytest
 from trustd.ratings import Rating
 from trustd.testnet.processes import plans
 from trustd.testnet.processes.folder import LaunchError
-from trustd.trust.web import vouch_weight
 
 
 def test_the_attackers_are_among_the_nodes_and_the_first_is_honest():
@@ -48,6 +48,6 @@ def test_the_most_active_raters_keep_their_ratings_and_their_latest_views_of_eac
         ("user:a", 9900),
         ("ip:192.0.2.7", 10_000),
     ]
-    assert (first.friends, second.friends, second.role) == ({}, {"a": vouch_weight(0.8)}, "liar")
+    assert (first.friends, second.friends, second.role) == ({}, {"a": sqrt(0.8)}, "liar")
     with pytest.raises(LaunchError, match="3 raters, too few for --nodes 4"):
         plans.from_ratings(["honest"] * 4, ratings, 0)

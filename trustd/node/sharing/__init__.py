@@ -33,6 +33,7 @@ class Sharing:
         self.pusher = Pusher(context, disclosure, witnesses, cursors)
         telling = Telling(context, disclosure, witnesses, self.log, cursors, self.pusher, comparison)
         self.following = Following(context, disclosure, witnesses, self.log, comparison)
+        self.newest_of = comparison.newest_of
         self.loops = [self.publisher.run, self.following.run, self.log.run]
         self.handlers: Handlers = {
             Exchange: telling.serve,

@@ -22,6 +22,7 @@ from trustd.node.witnesses import Witnesses
 from trustd.protocol.errors import MalformedError
 from trustd.protocol.limits import MAX_KEYS
 from trustd.protocol.messages import Compare, Fetch, Keys, Ledger, Recall
+from trustd.protocol.records import Ticket
 from trustd.store.log import MAX_KEY, OWN, Reach, Scope, least_key_at
 
 FETCHED_AT_ONCE, RECALLED_AT_ONCE = 256, 64
@@ -55,6 +56,17 @@ class Comparison:
         await together([self._reconcile(author, author) for author in asked])
         return not await self._log.add_held(theirs.keys())
 
+    async def newest_of(self, author: NodeId, count: int) -> list[Ticket]:
+        """Fetch and hold the tickets of a node's own that will be passed on for longest, the newest first."""
+        call = self._context.call
+        reply = await call(author, Compare(author, MAX_KEY, count), Keys)
+        fetched = (
+            await call(author, Fetch(author, reply.keys[:count]), Ledger) if reply and reply.keys else None
+        )
+        tickets = await self._held_tickets.open_all(fetched.tickets[:count] if fetched else (), author)
+        await self._held_tickets.keep(tickets)
+        return sorted(tickets, key=lambda each: -(each.summary.time if each.summary else 0))
+
     async def checksums(self, peer: NodeId, scope: Scope) -> dict[NodeId, int]:
         started, scope = elapsed(), replace(scope, least_key=least_key_at(scope.now))
         sums = await self._stored.checksums(scope) if not scope.only_withdrawals else {}
@@ -63,7 +75,7 @@ class Comparison:
 
     async def serve_keys(self, peer: NodeId, request: Compare) -> Keys:
         scope, started = await self._offered(peer, request.author), elapsed()
-        keys = await self._stored.keys(scope, 0, request.below, MAX_KEYS)
+        keys = await self._stored.keys(scope, 0, request.below, request.limit)
         await self.charge(peer, 0, elapsed() - started)
         return Keys(tuple(keys))
 

@@ -13,6 +13,7 @@ from trustd.node.verdicts.asking import Asking
 from trustd.node.verdicts.assessor import Assessor
 from trustd.node.verdicts.bans import Bans
 from trustd.node.verdicts.calibration import Calibrations
+from trustd.node.verdicts.dissent import DissentChecks
 from trustd.node.verdicts.index import VerdictIndex
 from trustd.node.verdicts.journal import Journal
 from trustd.node.verdicts.listing import Listing
@@ -29,6 +30,7 @@ class Verdicts:
         context: Context,
         rules: Rules,
         witnesses: Witnesses,
+        disclosure: Disclosure,
         evidence: HeldEvidence,
         sharing: Sharing,
         queries: Queries,
@@ -43,7 +45,8 @@ class Verdicts:
         self.listing = Listing(context, self.bans, self.index, protected, journal)
         self.search = BlocklistSearch(context, self.bans, rules, witnesses, self.listing, journal)
         plans = SearchPlans(witnesses, sharing, queries, liars)
+        checks = DissentChecks(context, witnesses, disclosure, sharing, queries, self.scoring)
         self.asking = Asking(
-            context, self.scoring, self.bans, self.index, plans, evidence.probations, liars, witnesses
+            context, self.scoring, self.bans, self.index, plans, evidence.probations, liars, witnesses, checks
         )
         self.loops = [self.calibrations.run, self.index.keep_bans, self.index.keep_verdicts]

@@ -15,6 +15,7 @@ from trustd.node.evidence import Probations
 from trustd.node.liars import Liars
 from trustd.node.timing import elapsed, together
 from trustd.node.verdicts.bans import Bans
+from trustd.node.verdicts.dissent import DissentChecks
 from trustd.node.verdicts.index import VerdictIndex, may_ban_a_range
 from trustd.node.verdicts.scoring import Scoring
 from trustd.node.verdicts.search_plans import Collect, SearchPlans, Step, is_confident
@@ -66,12 +67,14 @@ class Asking:
         probations: Probations,
         liars: Liars,
         witnesses: Witnesses,
+        dissent_checks: DissentChecks,
     ) -> None:
         self._context = context
         self._scoring = scoring
         self._bans = bans
         self._index = index
         self._plans = plans
+        self._dissent_checks = dissent_checks
         self._earned = witnesses.earned
         self._probations = probations
         self._challenges = liars.challenges
@@ -181,6 +184,9 @@ class Asking:
             if not caught:
                 break
         if is_last or step.is_enough(report):
+            if inquiry.model.uses_trust_paths and self._dissent_checks.may_matter(report):
+                await self._dissent_checks.check(question)
+                entry, report = await self._score(inquiry)
             self._conclude(inquiry, entry, report)
 
     async def _score(self, inquiry: _Inquiry) -> tuple[LvrEntry, Report]:

@@ -1,6 +1,5 @@
 """Answers a question from what the node holds now, through the pipeline of models."""
 
-import re
 from collections.abc import Sequence
 
 from msgspec.structs import replace
@@ -16,7 +15,7 @@ from trustd.protocol.subjects import kind_of
 from trustd.store.as_seen import summary_as_seen
 from trustd.store.lvr import LvrEntry
 from trustd.store.rows import HeldTicket, Observation
-from trustd.trust import pipeline
+from trustd.trust import dissent, pipeline
 from trustd.trust.caution import false_alarms
 from trustd.trust.evidence import (
     NEUTRAL,
@@ -30,6 +29,7 @@ from trustd.trust.models import MODELS, TrustModel
 from trustd.trust.risk import prior_risk
 from trustd.trust.summary import extend
 from trustd.trust.topics import narrowed, topics_of
+from trustd.trust.wording import describe
 
 FORECASTS_PER_SECOND, FORECASTS_BURST = 100, 256
 """Each costs a score, and a burst teaches little more than its start."""
@@ -78,7 +78,6 @@ class Scoring:
         subject, model = question.subject, self.model_for(question)
         evidence, found, barred = self._assess(question, entry)
         on_probation = model.has_probation and self._probations.get(subject) is not None
-        names = {node[:8]: each.name for node, each in self._tnl.entries.items() if each.name}
         report = Report(
             subject,
             found.score,
@@ -86,7 +85,7 @@ class Scoring:
             found.verdict,
             evidence.own.count if evidence.own else 0,
             [
-                self._witness(each, entry.unconfirmed[each.node], names)
+                self._witness(each, entry.unconfirmed[each.node], evidence.now)
                 for each in (*found.witnesses, *barred)
             ],
             found.reasons,
@@ -99,7 +98,8 @@ class Scoring:
     def is_overruled(self, subject: str) -> bool:
         return self._rules.match(subject) is not None
 
-    def _assess(self, question: Question, entry: LvrEntry) -> tuple[Evidence, Assessment, list[Testimony]]:
+    def evidence(self, question: Question, entry: LvrEntry) -> tuple[Evidence, list[Testimony]]:
+        """Return what the model is given, before any check for dissent, and the tickets that it is not."""
         model = self.model_for(question)
         probation = self._probations.get(question.subject) if model.has_probation else None
         opinions, barred = self._weights.in_scores(entry.unconfirmed.values(), question.topics, model)
@@ -112,23 +112,23 @@ class Scoring:
             probation.first_impression if probation else None,
             self._calibrations.caution,
         )
-        return evidence, pipeline.assess(model.name, evidence, question.screen), barred
+        return evidence, barred
+
+    def _assess(self, question: Question, entry: LvrEntry) -> tuple[Evidence, Assessment, list[Testimony]]:
+        evidence, barred = self.evidence(question, entry)
+        if (found := self._context.tables.dissents.get(question.subject)) is not None:
+            evidence = dissent.with_findings(evidence, found)
+        return evidence, pipeline.assess(self.model_for(question).name, evidence, question.screen), barred
 
     def _is_this_node(self, subject: str) -> bool:
         kind, _, key = subject.partition(":")
         return kind == "node" and (key == self._context.id or key in self._context.tables.earlier_keys)
 
-    def _witness(self, heard: Testimony, held: HeldTicket, names: dict[str, str]) -> Witness:
-        """`names` are the friends', by the start of their IDs."""
-        friend, summary = self._tnl.entries.get(heard.node), summary_as_seen(held)
+    def _witness(self, heard: Testimony, held: HeldTicket, now: float) -> Witness:
+        member, summary = self._tnl.entries.get(heard.node), summary_as_seen(held)
         assert summary is not None, "a withdrawn ticket gives no testimony"
-        name, signature = friend.name if friend else "", held.ticket.signed.signature.hex()
-        reason = heard.reason
-        if friend and friend.by_hand:  # The model knows only that none of our trust reaches it.
-            fallen = "a refused friend" if self._weights.refuses(heard.node) else "a doubted friend"
-            reason = reason.replace("a stranger", fallen)
-        elif names:  # Nor does it know names.
-            reason = re.sub(r"(?<=through )\w{8}", lambda start: names.get(start[0], start[0]), reason)
+        name, signature = member.name if member else "", held.ticket.signed.signature.hex()
+        reason = describe(heard.reason, now, member.role if member else None, self._tnl.name_of)
         return Witness(
             heard.node,
             heard.value,

@@ -18,8 +18,8 @@ from trustd.node.witnesses.credibility import Credibility
 from trustd.protocol.errors import InvalidInputError
 from trustd.protocol.lru import Lru
 from trustd.store.interface import Edit
-from trustd.store.rows import Friend, Role
-from trustd.trust.evidence import HOUR
+from trustd.store.rows import Friend
+from trustd.trust.evidence import HOUR, Role
 
 MAX_FRIENDS = 1024
 MAX_NAME = 64

@@ -174,7 +174,8 @@ class Weights:
         else:
             conduct, credible = records.conduct(author), records.of(author)
         record = conduct.true_authored, conduct.false_authored
-        return Opinion(author, summary, relation, credible, *record, voice, author in self.ring_members)
+        marks = author in self.ring_members, voice is None and self.refuses(author)
+        return Opinion(author, summary, relation, credible, *record, voice, *marks)
 
     def _forget_order(self, _: WeightsChanged) -> None:
         self._by_weight = None

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from math import sqrt
 from random import Random
 from statistics import fmean
 
@@ -11,7 +12,8 @@ from trustd.client.requests import Outcome
 from trustd.ratings import Rating
 from trustd.ratings.subjects import composed, subject_of
 from trustd.testnet.processes.folder import LaunchError
-from trustd.trust.web import MAX_VOUCHES, vouch_weight
+from trustd.trust.evidence import NEUTRAL
+from trustd.trust.web import MAX_VOUCHES
 
 HONEST = "honest"
 SYBIL = "sybil"
@@ -80,7 +82,7 @@ def from_ratings(roles: Sequence[str], ratings: Sequence[Rating], now: float) ->
 
 def _vouches(values: Mapping[str, float]) -> dict[str, float]:
     best = sorted(values, key=lambda friend: -values[friend])[:MAX_VOUCHES]
-    return {friend: weight for friend in best if (weight := vouch_weight(values[friend])) > 0}
+    return {friend: sqrt(values[friend]) for friend in best if values[friend] > NEUTRAL}
 
 
 def _most_rated(ratings: Sequence[Rating]) -> dict[str, float]:
