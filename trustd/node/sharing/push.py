@@ -168,7 +168,12 @@ class Pusher:
                 or scope.authors - reading.scope.authors
             ):
                 reading.cursor, progress.must_exchange = 0, True
-            reading.scope, lists = scope, disclosure.vouch_lists_for(node, reading.known_lists)
+            # The lists of farther nodes bear on no ban, and can wait for an exchange.
+            near = reading.known_lists.keys() & {self._context.id, *scope.authors}
+            lists = disclosure.vouch_lists_for(
+                node, {each: reading.known_lists[each] for each in sorted(near)}
+            )
+            reading.scope = scope
             is_next = reading.cursor and not scope.only_withdrawals
             span = (reading.cursor, self._cursors.at(head, scope)) if is_next else (0, 0)
             told = await disclosure.records_for(

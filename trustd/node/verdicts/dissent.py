@@ -29,6 +29,8 @@ from trustd.trust.evidence import AMPLE, HOUR, NEUTRAL, Evidence
 FETCHED_AGAIN_AFTER = HOUR
 FETCHES_PER_SECOND, FETCHES_BURST = 0.5, 128
 MAX_REMEMBERED = 1024
+_NEGLIGIBLE = 0.02
+"""A side so faint beside the other is mostly that of liars who are caught already."""
 
 
 class DissentChecks:
@@ -53,8 +55,10 @@ class DissentChecks:
         """Say whether a check could change the answer. Addresses are left out, since bans do not heed it."""
         if report.subject in self._context.tables.dissents:
             return True
-        sides = {each.value > NEUTRAL for each in report.witnesses if each.used}
-        return len(sides) == 2 and report.observations < AMPLE and not report.subject.startswith("ip:")
+        praise = sum(each.weight for each in report.witnesses if each.value > NEUTRAL)
+        complaints = sum(each.weight for each in report.witnesses if each.value < NEUTRAL)
+        is_contested = min(praise, complaints) > _NEGLIGIBLE * max(praise, complaints)
+        return is_contested and report.observations < AMPLE and not report.subject.startswith("ip:")
 
     async def check(self, question: Question) -> None:
         """Check the subject's witnesses if they disagree. What is found bears on its later scores."""

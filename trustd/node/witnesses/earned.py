@@ -7,6 +7,7 @@ import asyncio
 from collections.abc import Iterable
 from heapq import nlargest
 from math import inf
+from typing import NamedTuple
 
 from trustd.crypto.identity import NodeId
 from trustd.node.changes import EarnedChanged, ObservationsChanged
@@ -22,10 +23,15 @@ MAX_KEPT = 4 * MAX_VOUCHES
 _PAGE = 256
 
 
+class _Link(NamedTuple):
+    time: float
+    weight: float
+
+
 class Earned:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._weights: dict[NodeId, tuple[float, float]] = {}
+        self._links: dict[NodeId, tuple[_Link, _Link]] = {}
         """Each is by all our dealings, and by the shared ones."""
         self._due: set[str] | None = None
         """These subjects have changed. With None, all must be read."""
@@ -50,7 +56,7 @@ class Earned:
             except BaseException:
                 self._due = None
                 raise
-            latest = self._strongest(0), self._strongest(1)
+            latest = self._latest(0), self._latest(1)
             if due is None or latest != (self.by_all_dealings, self.by_shared_dealings):
                 self.by_all_dealings, self.by_shared_dealings = latest
                 self._context.changes.publish(EarnedChanged())
@@ -73,15 +79,18 @@ class Earned:
         for each in experiences:
             node = each.subject.removeprefix("node:")
             shared = read_statement(each.statement).summary if each.statement else None
-            self._weights.pop(node, None)
-            if any(weights := (_weight(each.summary), _weight(shared))) and node != self._context.id:
-                self._weights[node] = weights
-        if len(self._weights) > 2 * MAX_KEPT:
-            self._weights = dict(nlargest(MAX_KEPT, self._weights.items(), key=lambda each: max(each[1])))
+            self._links.pop(node, None)
+            links = _link(each.summary), _link(shared)
+            if any(link.weight for link in links) and node != self._context.id:
+                self._links[node] = links
+        if len(self._links) > 2 * MAX_KEPT:
+            self._links = dict(nlargest(MAX_KEPT, self._links.items(), key=lambda each: max(each[1])))
 
-    def _strongest(self, column: int) -> dict[NodeId, float]:
-        return strongest({node: weights[column] for node, weights in self._weights.items()})
+    def _latest(self, column: int) -> dict[NodeId, float]:
+        """Return the weights of the nodes that we dealt with last, the strongest first."""
+        links = [(links[column], node) for node, links in self._links.items() if links[column].weight]
+        return strongest({node: link.weight for link, node in nlargest(MAX_VOUCHES, links)})
 
 
-def _weight(summary: Summary | None) -> float:
-    return 0.0 if summary is None else earned_weight(summary)
+def _link(summary: Summary | None) -> _Link:
+    return _Link(0.0, 0.0) if summary is None else _Link(summary.time, earned_weight(summary))

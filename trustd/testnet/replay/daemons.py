@@ -137,13 +137,13 @@ class Daemons:
         return Evidence(now, own, opinions, caution=known.alarms.caution)
 
     def _link(self, rater: str, subject: str, weight: float) -> None:
-        """A full list drops its weakest link."""
+        """A full list drops its oldest link."""
         vouches = self._lists[rater]
         vouches.pop(subject, None)
         if weight:
             vouches[subject] = weight
             if len(vouches) > MAX_VOUCHES:
-                del vouches[min(vouches, key=lambda node: (vouches[node], node))]
+                del vouches[next(iter(vouches))]
 
     def _caught_up(self, asker: str) -> _Asker:
         """Learning waits until a rater asks, which in a skipped history most never do."""
