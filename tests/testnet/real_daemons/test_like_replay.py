@@ -26,17 +26,19 @@ def test_daemons_without_friends_give_the_scores_that_replay_gives(launch):
     daemons = {"stranger": first} | {name: each.ready() for name, each in others.items()}
     wait_until(lambda: all(each.status().peers == len(daemons) - 1 for each in daemons.values()))
     names = {name: f"node:{each.status().id}" for name, each in daemons.items()}
+    # In a ratings file, all who are rated could rate too.
+    names |= {name: f"node:{name.encode().hex():0>40}" for name in ("fair", "cheat", "disputed")}
     replayed, when = Daemons("default"), time.time() - 30 * DAY
     for rater, dealings in HISTORY.items():
         outcomes = []
         for subject, value, times in dealings:
             for _ in range(times):
                 replayed.add(Rating(rater, subject, value, when := when + DAY / 2))
-                outcomes.append(requests.Outcome(names.get(subject, f"user:{subject}"), value, time=when))
+                outcomes.append(requests.Outcome(names[subject], value, time=when))
         daemons[rater].client.call(endpoints.OBSERVE, outcomes)
     asker = daemons["asker"].client
     wait_until(lambda: names["far"][5:] in [each.node for each in asker.call(endpoints.WEB).nodes])
     for subject in ("fair", "cheat", "disputed"):
-        report = asker.ask(f"user:{subject}", via="flood")
+        report = asker.ask(names[subject], via="flood")
         assert len(report.witnesses) == 3
         assert report.score == pytest.approx(replayed.score("asker", subject, time.time()), abs=0.005)
