@@ -14,6 +14,7 @@ def test_a_new_install_joins_through_its_anchor_and_a_removed_one_stays_removed(
     wait_until(lambda: user.client.ask(ATTACKER, via="local").blocked)
     [entry] = user.client.call(endpoints.TNL).entries
     assert entry.role == "anchor" and not anchor.client.friends()
+    assert user.status().anchors == 1 and "tnl" not in [each.check for each in user.status().attention]
 
     user.client.remove_friend(entry.node)
     user.stop()

@@ -52,7 +52,7 @@ def _of_node(status: Status) -> Iterator[Finding]:
 
 
 def _of_friends(status: Status, friends: Sequence[Friend]) -> Iterator[Finding]:
-    if not friends:
+    if not friends and not status.anchors:
         advice = "Run `trustd invite --friend NAME`, or `trustd join` with a friend's invitation."
         yield Finding("tnl", "hint", "you have no friends here yet", advice)
     for dispute in status.disputes:

@@ -275,6 +275,7 @@ class Status(Struct, frozen=True):
     bridges: Sequence[Bridge] = ()
     attention: Sequence[Finding] = ()
     """The problems first."""
+    anchors: int = 0
 
 
 class Health(Struct, frozen=True):

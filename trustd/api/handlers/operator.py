@@ -65,6 +65,7 @@ async def status(runtime: Runtime, _: requests.Nothing) -> replies.Status:
         ],
         friends=len(friends),
         friends_online=sum(each.online for each in friends),
+        anchors=sum(each.role == "anchor" for each in tnl.values()),
         bans=bans,
         blocks=sum(rule.action == "block" for _, rule in node.rules.current()),
         bridges=bridges.all_shown(runtime),

@@ -71,6 +71,8 @@ def _essentials(status: Status, friends: Sequence[Friend]) -> Iterator[tuple[str
     away = joined(called(each.node, each.name) for each in friends if not each.online)
     online = f"{sum(each.online for each in friends)} of {len(friends)} online"
     yield "friends", online + (away and f"; away: {away}") if friends else "none"
+    if status.anchors:
+        yield "anchors", f"{status.anchors}; `trustd tnl list` shows them"
     bans = ["still being counted" if status.bans is None else f"{status.bans:,} from reports"]
     if status.blocks:
         bans.append(f"{status.blocks:,} by your own rules")
