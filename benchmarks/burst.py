@@ -9,7 +9,7 @@ and each is timed until the bridge has it.
 import sys
 import time
 from collections.abc import Collection
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import count
 from multiprocessing import Manager
@@ -77,12 +77,19 @@ def measure(reports: int) -> Figures:
         friend.ready().client.join(author.ready().client.invite("friend").invitation)
         wait_until(lambda: all(each.status().online for each in daemons))
         done = stack.enter_context(Manager()).Event()
-        pool = stack.enter_context(ProcessPoolExecutor(len(daemons) + 1))
+        pool = stack.enter_context(ProcessPoolExecutor(len(daemons)))
         stack.callback(done.set)
         waits = [pool.submit(_longest_wait, each.home, done) for each in daemons]
-        blocklist, arrived, started = Blocklist(friend.client), dict[int, float](), time.monotonic()
-        author.client.call(endpoints.OBSERVE, outcomes, PATIENCE)
-        stored, fresh = time.monotonic() - started, pool.submit(_report_fresh_bans, author.home, done)
+        blocklist, arrived = Blocklist(friend.client), dict[int, float]()
+        blocklist.refresh()
+        started, reporter = time.monotonic(), stack.enter_context(ThreadPoolExecutor(1))
+        stack.callback(done.set)
+
+        def report_all() -> float:
+            author.client.call(endpoints.OBSERVE, outcomes, PATIENCE)
+            return time.monotonic() - started
+
+        stored, fresh = reporter.submit(report_all), reporter.submit(_report_fresh_bans, author.home, done)
 
         def follow_until_it_has(addresses: Collection[int]) -> None:
             missing = set(addresses).difference(arrived)
@@ -93,7 +100,7 @@ def measure(reports: int) -> Figures:
                 missing.difference_update(added)
 
         follow_until_it_has(numbers)
-        figures = {"seconds": time.monotonic() - started, "stored_after_seconds": stored}
+        figures = {"seconds": time.monotonic() - started, "stored_after_seconds": stored.result()}
         done.set()
         follow_until_it_has(fresh.result())
         delays = [1000 * (arrived[address] - reported) for address, reported in fresh.result().items()]
