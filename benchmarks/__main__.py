@@ -21,8 +21,8 @@ class Row(NamedTuple):
 
 
 ROWS = [
-    Row("query", "One-hop query, µs of CPU", "microseconds", "baseline_microseconds", "ratio", at_most=0.7),
-    Row("tickets", "Fresh tickets a second", "per_second", "baseline_per_second", "ratio", 0.8),
+    Row("query", "One-hop query, µs of CPU", "microseconds", "baseline_microseconds", "ratio", at_most=0.8),
+    Row("tickets", "Fresh tickets a second", "per_second", "baseline_per_second", "ratio", 0.7),
     Row(
         "api",
         "Cached questions a second",

@@ -1,7 +1,7 @@
 """CPU for a one-hop query about one subject, both ends, against a signed request and reply in pyipv8.
 
 The witness has its ticket signed already, as it has once it is published. To the asker the ticket is new:
-it verifies the proof and the ticket, and stores both. pyipv8 reaches for outside addresses as it starts,
+it verifies the ticket, and stores it with the proof. pyipv8 reaches for outside addresses as it starts,
 so the whole benchmark runs in a network namespace that has only loopback.
 """
 
