@@ -12,6 +12,6 @@ def test_the_quick_year_loses_no_ban_and_its_traffic_does_not_grow():
     assert measured["bans due at the months' ends"] > 10_000
     assert measured["of those, missing"] == measured["bans that should have gone"] == 0
     assert measured["traffic, MiB a day: month 5 over month 2"] <= 1.2
-    # A quick month has ten days, so the second has none of the renewals that long bans get later.
+    # A quick month has ten days, so the second is no steady state: withdrawals last for 30.
     assert measured["signatures a day: month 5 over month 2"] <= 1.3
     assert 1 <= measured["tickets that the new friend fetched, over the live ones"] <= 1.5
