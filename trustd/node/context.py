@@ -57,6 +57,11 @@ class Context:
         self.chores = Tasks(MAX_CHORES)
         """Work that may be dropped when too much of it is waiting."""
 
+    def is_this_node(self, subject: str) -> bool:
+        """Say whether the subject is this node, under its present key or an earlier one."""
+        kind, _, key = subject.partition(":")
+        return kind == "node" and (key == self.id or key in self.tables.earlier_keys)
+
     async def call(
         self, peer: NodeId, message: Message, reply_type: type[Reply], timeout: float | None = None
     ) -> Reply | None:

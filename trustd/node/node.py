@@ -106,11 +106,9 @@ class Node:
 
     async def observe(self, observations: Sequence[Observation]) -> None:
         """Store first-hand outcomes, durably, and learn from them who told the truth."""
-        own = {f"node:{key}" for key in (self.id, *self.context.tables.earlier_keys)}
-        if any(each.subject in own for each in observations):  # A stranger may not know our earlier keys.
-            observations = [
-                replace(each, private=True) if each.subject in own else each for each in observations
-            ]
+        is_us = self.context.is_this_node
+        # Our word on ourselves stays private, since a stranger may not know our earlier keys.
+        observations = [replace(each, private=True) if is_us(each.subject) else each for each in observations]
         if self.evidence.lists:
             observations = [self.evidence.lists.kept_private(each) for each in observations]
         forecasts = await self.verdicts.scoring.foresee(observations)

@@ -32,7 +32,7 @@ class Friends:
         self.successions = Successions(context, witnesses, rules, evidence.observations)
         self.arrivals = Arrivals(context, witnesses, self.own_keys, self.successions)
         ProviderPlaces(context, witnesses, disclosure)
-        follow_anchors(context, witnesses)
+        follow_anchors(context, witnesses, self.successions)
         self.loops = [self.members.run, self.arrivals.run]
         self.handlers: Handlers = {
             Arrival: self.arrivals.serve,

@@ -40,7 +40,9 @@ class Successions:
 
     def disputes(self) -> list[tuple[NodeId, Sequence[NodeId]]]:
         """Each TNL member whose key is in dispute, with the keys that claim its place."""
-        disputed = [(self._holder(key), fate.claimants) for key, fate in self._fates.items() if fate.disputed]
+        disputed = [
+            (self.present_key(key), fate.claimants) for key, fate in self._fates.items() if fate.disputed
+        ]
         return [each for each in disputed if self._weights.is_member(each[0])]
 
     async def hear(self, peer: NodeId, records: Sequence[Signed]) -> None:
@@ -79,7 +81,7 @@ class Successions:
                 raise InvalidInputError(
                     f"{chosen} claims no disputed key; `trustd status` lists those that do"
                 )
-            holder, fate = self._holder(old), self._fates[old]
+            holder, fate = self.present_key(old), self._fates[old]
             decided = replace(fate, successor=chosen, disputed=False, decided=True)
             if fate.successor == chosen:
                 await write(
@@ -120,8 +122,8 @@ class Successions:
         entry = await self._context.store.read(subject)
         return entry.confirmed is not None or key in entry.unconfirmed
 
-    def _holder(self, key: NodeId) -> NodeId:
-        """The key that has that key's place now."""
+    def present_key(self, key: NodeId) -> NodeId:
+        """Return the key that has that key's place now."""
         for _ in range(len(self._fates)):
             if (fate := self._fates.get(key)) is None or fate.successor is None:
                 break
@@ -132,11 +134,11 @@ class Successions:
         self._fates[key] = fate
         if len(self._fates) > MAX_FATES:
             tnl = self._tnl.entries
-            del self._fates[next((each for each in self._fates if self._holder(each) not in tnl), key)]
+            del self._fates[next((each for each in self._fates if self.present_key(each) not in tnl), key)]
 
     def _dispute(self, old: NodeId, fate: Fate, what: str) -> None:
         self._remember(old, replace(fate, disputed=True))
-        holder = self._holder(old)
+        holder = self.present_key(old)
         self._finish_handing_over(CaughtUp(holder))
         self._credibility.retire(holder, "disputed")
         detail = (

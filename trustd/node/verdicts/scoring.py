@@ -105,7 +105,7 @@ class Scoring:
         opinions, barred = self._weights.in_scores(entry.unconfirmed.values(), question.topics, model)
         evidence = Evidence(
             self._context.now(),
-            None if self._is_this_node(question.subject) else _own(question, entry),
+            None if self._context.is_this_node(question.subject) else _own(question, entry),
             opinions,
             question.stakes,
             self._temper,
@@ -119,10 +119,6 @@ class Scoring:
         if (found := self._context.tables.dissents.get(question.subject)) is not None:
             evidence = dissent.with_findings(evidence, found)
         return evidence, pipeline.assess(self.model_for(question).name, evidence, question.screen), barred
-
-    def _is_this_node(self, subject: str) -> bool:
-        kind, _, key = subject.partition(":")
-        return kind == "node" and (key == self._context.id or key in self._context.tables.earlier_keys)
 
     def _witness(self, heard: Testimony, held: HeldTicket, now: float) -> Witness:
         member, summary = self._tnl.entries.get(heard.node), summary_as_seen(held)
